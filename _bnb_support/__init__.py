@@ -1,0 +1,1 @@
+"""What both plugins need. Private: nothing here is kept stable between releases."""

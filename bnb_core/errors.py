@@ -1,0 +1,24 @@
+"""The errors that a caller is meant to catch."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from bnb_core.result import Result
+
+
+class InputError(ValueError):
+    """A problem, file or setting that makes no sense. The message is one line that names the cause."""
+
+
+class SearchError(RuntimeError):
+    """The search could not go on. `result` holds the best solution and the bound proven until then."""
+
+    def __init__(self, message: str, result: Result | None = None) -> None:
+        super().__init__(message)
+        self.result = result
+
+
+class StopSearch(Exception):
+    """Raised by a listener to end the search with the status `interrupted`."""

@@ -1,0 +1,50 @@
+"""Tells when the pool nears its memory budget."""
+
+from __future__ import annotations
+
+import sys
+from typing import Any
+
+from bnb_core.node import Node
+
+_NEAR = 0.9
+_SAMPLE_EVERY = 256
+# A node with its numbers and its entries in the pool, without its state.
+_NODE_BYTES = 330
+
+
+class MemoryBudget:
+    """Estimates the pool's size from a sample of states, so that a run repeats whatever else uses memory."""
+
+    def __init__(self, megabytes: float) -> None:
+        self._limit = _NEAR * megabytes * 1e6
+        self._seen = 0
+        self._samples = 0
+        self._state_bytes = 0.0
+
+    def observe(self, node: Node) -> None:
+        if self._seen % _SAMPLE_EVERY == 0:
+            self._samples += 1
+            # States tend to grow with depth, so recent samples weigh more.
+            self._state_bytes += (_deep_size(node.state, set()) - self._state_bytes) / min(self._samples, 16)
+        self._seen += 1
+
+    def is_near(self, open_nodes: int) -> bool:
+        return open_nodes * (_NODE_BYTES + self._state_bytes) >= self._limit
+
+
+def _deep_size(value: Any, seen: set[int]) -> int:
+    size, pending = 0, [value]
+    while pending:
+        item = pending.pop()
+        if id(item) in seen:
+            continue
+        seen.add(id(item))
+        size += sys.getsizeof(item)
+        if isinstance(item, dict):
+            pending += [*item, *item.values()]
+        elif isinstance(item, tuple | list | set | frozenset):
+            pending += item
+        elif not isinstance(item, type):
+            pending += [getattr(item, name) for name in getattr(item, "__dataclass_fields__", ())]
+    return size

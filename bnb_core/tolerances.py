@@ -1,0 +1,40 @@
+"""The one place that decides gaps and cutoffs. Every value here is in the minimising sense."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+# The cutoff stays a hair inside the gap, so that rounding never reports a gap above the one asked for.
+_GAP_SHARE = 0.999
+# A bound this close to a multiple of the objective's step, in steps, is not rounded past it.
+_STEP_SLACK = 1e-6
+
+
+@dataclass(frozen=True, slots=True)
+class Tolerances:
+    relative_gap: float
+    absolute_gap: float = 0.0
+    objective_step: float = 0.0
+
+    def cutoff(self, objective: float) -> float:
+        """A node whose bound reaches this cannot improve on `objective` by more than the gap."""
+        if not math.isfinite(objective):
+            return objective
+        slack = _GAP_SHARE * max(self.relative_gap * abs(objective), self.absolute_gap)
+        return objective - max(slack, self.objective_step * (1 - 10 * _STEP_SLACK))
+
+    def rounded(self, bound: float) -> float:
+        """A bound raised to the next value that an objective can take."""
+        if not self.objective_step or not math.isfinite(bound):
+            return bound
+        return max(bound, self.objective_step * math.ceil(bound / self.objective_step - _STEP_SLACK))
+
+    def gap(self, objective: float, bound: float) -> float:
+        """The distance from the bound to the objective, relative to the objective."""
+        if not (math.isfinite(objective) and math.isfinite(bound)):
+            return math.inf
+        distance = max(objective - bound, 0.0)
+        if distance <= self.absolute_gap and distance >= self.relative_gap * abs(objective):
+            return 0.0
+        return distance / abs(objective) if objective else math.inf

@@ -1,0 +1,1 @@
+"""Mixed-integer semidefinite programs, from CVXPY or from a file."""

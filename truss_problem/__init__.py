@@ -1,0 +1,1 @@
+"""Robust truss topology design, solved to proven optimality."""
