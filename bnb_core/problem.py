@@ -98,11 +98,11 @@ class Problem(ABC, Generic[State]):
     def evaluate(self, state: State, cutoff: float) -> Outcome:
         """Bound a state. Solutions that are no better than `cutoff` may be ignored or cut off."""
 
-    def prepare(self) -> None:  # noqa: B027
+    def prepare(self) -> None:
         """Load or compile what `evaluate` needs. Runs once in each process, before the clock starts."""
 
     def exhaustive(self) -> Problem[State]:
         """This problem with at most one distinct solution in each leaf, as a proof of the k best needs."""
         raise InputError(
-            f"prove_best: {type(self).__name__} cannot prove the k best solutions; it has no `exhaustive` method"
+            f"prove_best: {type(self).__name__} has no `exhaustive` method, which a proof needs"
         )

@@ -15,7 +15,7 @@ from bnb_core.selection import SelectionRule
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """Search settings. A rule is an object, a built-in name or `module:Class`; None is the problem's default."""
+    """A rule is an object, a built-in name or `module:Class`; None is the problem's default."""
 
     select: str | SelectionRule | None = None
     branch: str | BranchingRule | None = None

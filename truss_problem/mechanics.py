@@ -50,7 +50,7 @@ def equilibrium_matrix(problem: TrussProblem, free: NDArray[np.bool_], members: 
 
 
 def load_ellipsoid(load: Floats, radius: float) -> Floats:
-    """Q, whose columns span the ellipsoid {Q e : ‖e‖ ≤ 1}: half-axis `load` one way and `radius` all others."""
+    """Q of the ellipsoid {Q e : ‖e‖ ≤ 1}, whose half-axes are `load` one way and `radius` all others."""
     if radius == 0:
         return load[:, None]
     size = np.linalg.norm(load)

@@ -1,0 +1,1 @@
+"""Search on Ray. The only place that imports it."""
