@@ -1,0 +1,38 @@
+"""Algorithm 6: a first design, from the members that the relaxation uses when any area is allowed."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bnb_core import Solution
+from truss_problem.mechanics import Floats
+from truss_problem.model import TrussProblem
+from truss_problem.published.leaf import size_members
+from truss_problem.published.relaxation import Relaxation
+
+# The paper's ε of 1e-5 cm², as a share of the 20 cm² that its volume limits allow the average member.
+_VANISHING_AREA = 1e-5 / 20
+
+
+class UpperBound(NamedTuple):
+    solution: Solution | None  # of step 3; None if the chosen members make no design
+    relaxed_areas: Floats | None  # of steps 1 and 2. They ignore `area_min`, so they are no design
+    relaxations: int
+
+
+def algorithm_6(truss: TrussProblem, backend: str = "clarabel") -> UpperBound:
+    relaxation = Relaxation(replace(truss, area_min=0.0), backend)
+    undecided = np.zeros(len(truss.members), bool)
+    box = relaxation.box(undecided, undecided)
+    if box is None:
+        return UpperBound(None, None, 0)
+    point = relaxation.solve(box).point
+    if point is None:
+        return UpperBound(None, None, 1)
+    used = point.areas >= _VANISHING_AREA
+    sized = size_members(truss, used, backend)
+    relaxed_areas = used * point.areas * relaxation.formulation.area_unit
+    return UpperBound(sized.solution, relaxed_areas, 1 + sized.relaxations)
