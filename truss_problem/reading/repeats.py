@@ -1,0 +1,39 @@
+"""Repeated members and coincident joints. They are legal but seldom meant, so they are named and kept."""
+
+from __future__ import annotations
+
+from _bnb_support.text import warn
+from truss_problem.model import extent
+from truss_problem.reading.fields import shown_point
+from truss_problem.reading.points import PointIndex
+from truss_problem.reading.structure import GroundStructure
+
+# Joints nearer to each other than this share of the structure's size look like one in any picture.
+COINCIDENT = 1e-6
+_MOST_NAMED = 5
+
+
+def warn_of_repeats(structure: GroundStructure) -> None:
+    points, names = structure.joints.points, structure.joints.names
+    leaders = PointIndex(points).leaders(COINCIDENT * extent(points))
+    coincident = [
+        f"{names[leader]} and {names[joint]} at {shown_point(points[joint])}"
+        for joint, leader in enumerate(leaders.tolist())
+        if leader != joint
+    ]
+    warn_of("coincident joints are kept as separate joints", coincident)
+
+    first_places: dict[frozenset[int], str] = {}
+    repeated = []
+    for origin, (start, end) in zip(structure.origins, structure.members.tolist(), strict=False):
+        first = first_places.setdefault(frozenset((start, end)), origin.place)
+        if first != origin.place:
+            repeated.append(f"{first} and {origin.place} both join {names[start]} and {names[end]}")
+    warn_of("repeated members are kept as separate members", repeated)
+
+
+def warn_of(subject: str, instances: list[str]) -> None:
+    """One line for all the instances, if there are any."""
+    if instances:
+        more = f"; and {len(instances) - _MOST_NAMED:,} more" if len(instances) > _MOST_NAMED else ""
+        warn(f"{subject}: {'; '.join(instances[:_MOST_NAMED])}{more}")

@@ -1,0 +1,153 @@
+"""The keys of a problem file: from plain values to a `TrussProblem`, and back."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bnb_core import InputError
+from truss_problem.model import AXES, TrussProblem, Units, numbered
+from truss_problem.reading.fields import Field, Keys, fold
+from truss_problem.reading.placement import read_loads, read_required, read_supports
+from truss_problem.reading.repeats import warn_of_repeats
+from truss_problem.reading.structure import Context, read_structure
+
+FORMAT = 1
+_QUANTITIES = ("elastic_modulus", "area_min", "area_max", "uncertainty", "volume_limit", "compliance_limit")
+_KEYS = (
+    *("joints", "members", "supports", "loads", "grid", "drawing", "required"),
+    *_QUANTITIES,
+    *("uncertainty_ratio", "name", "joint_names", "units", "format"),
+)
+
+
+def make_problem(**keys: Any) -> TrussProblem:
+    """A problem from the keys of a problem file. NumPy arrays may stand for lists."""
+    return read_problem(keys, folder=Path())
+
+
+def problem_from_dict(data: Mapping[str, Any]) -> TrussProblem:
+    """The problem in a dictionary such as `problem_to_dict` gives. No file is opened."""
+    return read_problem(data, folder=None)
+
+
+def read_problem(data: object, folder: Path | None, default_name: str = "") -> TrussProblem:
+    """Files that `data` names are looked for in `folder`. A stored problem has none, and gets no warning."""
+    document = Field(data)
+    _check_kind_and_format(document)
+    keys = document.table(*_KEYS)
+    units = _read_units(keys["units"]) if "units" in keys else Units()
+    structure = read_structure(keys, Context(folder, units, plane=_has_plane_loads(keys)))
+    joints, members = structure.joints, structure.members
+    held = read_supports(keys["supports"], joints)
+    forces, case_names = read_loads(keys["loads"], joints)
+    if "grid" in keys:
+        useful = ~held.all(axis=1)[members].all(axis=1)  # a member between two pins can carry nothing
+        members = members[useful] if useful.any() else members
+    uncertainty, ratio = _read_uncertainty(keys)
+    problem = TrussProblem(
+        joints=joints.points,
+        members=members,
+        held=held,
+        forces=forces,
+        required=read_required(keys["required"], joints) if "required" in keys else None,
+        elastic_modulus=keys["elastic_modulus"].number(),
+        area_min=keys["area_min"].number(),
+        area_max=None if _is_infinite(keys.get("area_max")) else _optional_number(keys, "area_max"),
+        uncertainty=uncertainty,
+        volume_limit=_optional_number(keys, "volume_limit"),
+        compliance_limit=_optional_number(keys, "compliance_limit"),
+        name=keys["name"].text() if "name" in keys else default_name,
+        joint_names=joints.names,
+        case_names=case_names,
+        units=units,
+    )
+    if ratio is not None:
+        problem = problem.replace(uncertainty_ratio=ratio)
+    if folder is not None:
+        warn_of_repeats(structure)
+    return problem
+
+
+def problem_to_dict(problem: TrussProblem) -> dict[str, Any]:
+    """The explicit form of a problem, fit for strict JSON. It reads back as exactly the same problem."""
+    named_cases = problem.case_names != numbered(1, first=1)
+    data = {
+        "format": FORMAT,
+        "name": problem.name,
+        "units": {key: label for key, label in dataclasses.asdict(problem.units).items() if label} or None,
+        **{key: getattr(problem, key) for key in _QUANTITIES},
+        "joints": problem.joints.tolist(),
+        "joint_names": None
+        if problem.joint_names == numbered(len(problem.joints), first=0)
+        else list(problem.joint_names),
+        "members": problem.members.tolist(),
+        "supports": [
+            {"joint": joint, "fix": "".join(AXES[axis] for axis in np.flatnonzero(problem.held[joint]))}
+            for joint in np.flatnonzero(problem.held.any(axis=1)).tolist()
+        ],
+        "loads": [
+            {"joint": joint, "force": forces[joint].tolist()} | ({"case": case} if named_cases else {})
+            for case, forces in zip(problem.case_names, problem.forces, strict=True)
+            for joint in np.flatnonzero(forces.any(axis=1)).tolist()
+        ],
+        "required": np.flatnonzero(problem.required).tolist() or None,
+    }
+    return {key: value for key, value in data.items() if value is not None}
+
+
+def _check_kind_and_format(document: Field) -> None:
+    """This comes before the keys are checked: a newer format may well have keys that are unknown here."""
+    if not document.is_table:
+        return
+    entries = {fold(key): value for key, value in document.value.items()}
+    if {"status", "areas"} <= entries.keys():
+        raise InputError("this is a result, not a problem")
+    if entries.get("format") is not None:
+        version = Field(entries["format"], "format").integer(least=1)
+        if version > FORMAT:
+            raise InputError(f"format: {version} is newer than format {FORMAT}, which this bnb-truss reads")
+
+
+def _read_units(units: Field) -> Units:
+    if isinstance(units.value, Units):
+        return units.value
+    if not units.is_table:
+        raise units.expected('labels such as {length = "cm", force = "kN"}')
+    return Units(**{key: label.text() for key, label in units.table("length", "force").items()})
+
+
+def _has_plane_loads(keys: Keys) -> bool:
+    loads = keys["loads"].one_or_more() if "loads" in keys else []
+    entries = loads[0].value.items() if loads and loads[0].is_table else ()
+    forces = [Field(value) for key, value in entries if fold(key) in ("force", "total")]
+    return not any(force.is_list and len(force.value) == 3 for force in forces)
+
+
+def _read_uncertainty(keys: Keys) -> tuple[float, float | None]:
+    """The uncertainty as a force, and as a ratio of the load if it is given that way."""
+    key = keys.one_of("uncertainty", "uncertainty_ratio")
+    if key is None:
+        return 0.0, None
+    field = keys[key]
+    if isinstance(field.value, str) and field.value.strip().endswith("%"):
+        percent = Field(field.value.strip().removesuffix("%"), field.place).number()
+        if percent < 0:
+            raise field.expected("0% or more")
+        return 0.0, percent / 100
+    return (field.number(), None) if key == "uncertainty" else (0.0, field.number())
+
+
+def _optional_number(keys: Keys, key: str) -> float | None:
+    return keys[key].number() if key in keys else None
+
+
+def _is_infinite(field: Field | None) -> bool:
+    if field is not None and isinstance(field.value, str):
+        return fold(field.value) in ("inf", "infinity")
+    return field is not None and isinstance(field.value, float) and field.value == math.inf
