@@ -87,7 +87,7 @@ class PublishedSearch(Problem[Fixings]):
         """Only a node with every member decided is a leaf, so the search is exhaustive as it is."""
         if self.truss.area_min == 0:
             raise InputError(
-                "prove_best: area_min must be above 0, or the best design plus any hair-thin member comes second"
+                "prove_best: needs area_min above 0, or any hair-thin member makes another best design"
             )
         return self
 
