@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import argparse
 import os
-import signal
 import sys
-import threading
+import warnings
 from collections.abc import Callable
 from dataclasses import fields
 
@@ -16,6 +15,7 @@ from bnb_core.files import require_writable, write_atomically
 from bnb_core.result import Result, Status
 from bnb_core.rules import BRANCHING_RULES, SELECTION_RULES
 from bnb_core.settings import Settings
+from bnb_core.signals import command_signals
 
 __all__ = [
     "add_search_options",
@@ -118,10 +118,10 @@ def exit_code(result: Result) -> int:
 
 def run(main: Callable[[], int | None]) -> int:
     """Call a command and return its exit code. What users can cause or mend ends in one line."""
-    in_main_thread = threading.current_thread() is threading.main_thread()
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler) if in_main_thread else None
     try:
-        code = main() or 0
+        with command_signals(), warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            code = main() or 0
         sys.stdout.flush()
         return code
     except InputError as error:
@@ -139,9 +139,10 @@ def run(main: Callable[[], int | None]) -> int:
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)
         return _INTERRUPTED
-    finally:
-        if previous is not None:
-            signal.signal(signal.SIGTERM, previous)
+
+
+def _show_warning(message: Warning | str, *where: object, **more: object) -> None:
+    print("warning:", " ".join(str(message).splitlines()), file=sys.stderr)
 
 
 def _complain(message: str, code: int) -> int:

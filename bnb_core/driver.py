@@ -2,21 +2,31 @@
 
 from __future__ import annotations
 
+import logging
 import math
-from collections.abc import Iterable
+import time
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING
 
 from threadpoolctl import threadpool_limits
 
-from bnb_core.errors import SearchError
+from bnb_core.errors import InputError, SearchError
 from bnb_core.events import Listener
 from bnb_core.ledger import Ledger
 from bnb_core.monitor import Monitor
-from bnb_core.node import Node
+from bnb_core.parallel.forecast import Forecast, usable_cores
 from bnb_core.problem import Problem, Solution
-from bnb_core.result import Result
+from bnb_core.result import Result, WorkerTimes
 from bnb_core.rules import branching_rule, selection_rule
 from bnb_core.search import Search
 from bnb_core.settings import Settings
+from bnb_core.signals import Signals
+
+if TYPE_CHECKING:
+    from bnb_core.autosave import Autosave
+    from bnb_core.parallel.crew import Crew
+
+_log = logging.getLogger("bnb_core")
 
 
 def solve(
@@ -26,23 +36,177 @@ def solve(
     start: Iterable[Solution] = (),
     listeners: Iterable[Listener] = (),
 ) -> Result:
-    """Search until the gap is closed or a limit is reached. `start` holds solutions known to be feasible."""
-    settings = settings or Settings()
-    if settings.prove_best and settings.keep_best > 1:
-        problem = problem.exhaustive()
-    ledger = Ledger(problem, settings, selection_rule(settings.select, problem))
-    search = Search(problem, branching_rule(settings.branch, problem), ledger, seed=settings.seed)
-    problem.prepare()
-    ledger.offer(start)
-    ledger.add(Node(problem.root(), -math.inf, -math.inf))
-    # Relaxations are small: more threads only get in each other's way, and make sums unrepeatable.
-    with threadpool_limits(1):
-        monitor = Monitor(ledger, settings, tuple(listeners))
+    """Search until the gap is closed or a limit is reached. `start` holds solutions known to be feasible.
+
+    Ctrl-C and SIGTERM end the search with the status `interrupted`. If the search cannot go on,
+    `SearchError` holds the result until then.
+    """
+    start, listeners = tuple(start), tuple(listeners)
+    for solution in start:
+        if not isinstance(solution, Solution) or math.isnan(solution.objective):
+            raise InputError(f"start: expected a Solution with an objective, got {solution!r:.80}")
+    for listener in listeners:
+        if not isinstance(listener, Listener):
+            raise InputError(f"listeners: expected an instance of bnb_core.Listener, got {listener!r:.80}")
+    return _Run(problem, settings or Settings(), listeners).solve(start)
+
+
+class _Run:
+    def __init__(self, problem: Problem, settings: Settings, listeners: tuple[Listener, ...]) -> None:
+        exhaustive = settings.prove_best and settings.keep_best > 1
+        self._problem = problem.exhaustive() if exhaustive else problem
+        self._settings = settings
+        self._ledger = Ledger(self._problem, settings, selection_rule(settings.select, self._problem))
+        self._branching = branching_rule(settings.branch, self._problem)
+        self._monitor = Monitor(self._ledger, settings, listeners)
+        self._signals = Signals(self._interrupt)
+        self._crew: Crew | None = None
+        self._forecast: Forecast | None = None
+        self._search: Search | None = None  # while this process evaluates nodes itself
+        self._autosave: Autosave | None = None
+        if settings.checkpoint is not None:
+            from bnb_core import autosave, checkpoint, fingerprint
+
+            file = checkpoint.Checkpoint(settings.checkpoint, fingerprint.fingerprint(problem), exhaustive)
+            self._autosave = autosave.Autosave(file, self._ledger, self._monitor, settings.checkpoint_every)
+
+    def solve(self, start: Iterable[Solution]) -> Result:
+        with self._signals:
+            if not self._get_ready(start):
+                return self._monitor.finish()
+            try:
+                failure = self._search_until_stopped()
+                self._monitor.workers += self._crew.times() if self._crew else []
+                unsaved = self._autosave.save_last(lambda: self._signals.received) if self._autosave else ""
+                result = self._monitor.finish()
+            finally:
+                self._dismiss_crew()
+        if isinstance(failure, SystemExit):
+            raise failure
+        if isinstance(failure, SearchError):
+            failure.result = result
+            raise failure
+        if failure is not None:
+            raise SearchError(f"the search failed: {type(failure).__name__}: {failure}", result) from failure
+        if unsaved:
+            raise SearchError(unsaved, result)
+        return result
+
+    def _get_ready(self, start: Iterable[Solution]) -> bool:
+        """Prepare the problem and fill the ledger. False if that was interrupted."""
+        ledger, autosave = self._ledger, self._autosave
+        ledger.offer(start)
         try:
-            search.run(monitor.goes_on, monitor.must_stop)
+            with self._signals.abandonable():
+                self._problem.prepare()
+                history = autosave.resume() if autosave else None
+                if history is None:
+                    ledger.plant(self._problem.root())
+        except KeyboardInterrupt:
+            self._interrupt()
+            ledger.skipped_bound = -math.inf  # the ledger may lack nodes, so it proves nothing new
+            self._monitor.start(())
+            return False
+        self._monitor.start(history or ())
+        if autosave and history is None:
+            autosave.save_first()
+        return True
+
+    def _search_until_stopped(self) -> BaseException | None:
+        """Returns what the search failed with, if anything. The ledger is true either way."""
+        ledger = self._ledger
+        try:
+            while not ledger.finished and self._goes_on():
+                if not ledger.open_nodes:
+                    ledger.plant(self._problem.root())
+                self._search_tree()
+        except KeyboardInterrupt:
+            self._interrupt()
+        except BaseException as error:  # a panic in a compiled library is no `Exception`
+            if isinstance(error, InputError) and self._says_that_search_cannot_start(error):
+                raise
+            self._interrupt()
+            return error
+        return None
+
+    def _says_that_search_cannot_start(self, error: InputError) -> bool:
+        from bnb_core.autosave import UnsavableProblem
+
+        return isinstance(error, UnsavableProblem) or (
+            self._crew is not None and self._forecast is None and not self._has_workers()
+        )
+
+    def _search_tree(self) -> None:
+        settings = self._settings
+        if settings.address is not None or settings.workers not in (1, "auto") or self._has_workers():
+            self._coordinate(self._crew or self._hire_crew())
+        elif settings.workers == 1 or settings.deterministic or usable_cores() == 1:
+            self._search_here(self._goes_on)
+        else:
+            self._forecast = Forecast(self._monitor, usable_cores())
+            self._search_here(lambda: self._goes_on() and not self._workers_take_over())
+
+    def _search_here(self, goes_on: Callable[[], bool]) -> None:
+        ledger, started, earlier_nodes = self._ledger, time.perf_counter(), self._ledger.nodes
+        self._search = Search(
+            self._problem, self._branching, ledger, seed=self._settings.seed, next_id=ledger.next_id
+        )
+        try:
+            # Relaxations are small: more threads only get in each other's way, and make sums unrepeatable.
+            with threadpool_limits(1):
+                self._search.run(goes_on, self._monitor.must_stop)
+        finally:
+            ledger.next_id, self._search = self._search.next_id, None
+        if self._has_workers():
+            busy = time.perf_counter() - started
+            self._monitor.workers.append(WorkerTimes("driver", ledger.nodes - earlier_nodes, busy, 0.0, 0.0))
+
+    def _workers_take_over(self) -> bool:
+        """For `auto`: start workers when the forecast calls for them, and say when one is ready."""
+        if self._forecast is None:
+            return False
+        try:
+            if self._crew is None and self._forecast.calls_for_workers():
+                self._hire_crew()
+            return self._crew is not None and self._crew.is_ready()
         except Exception as error:
-            monitor.interrupted = True
-            raise SearchError(
-                f"the search failed: {type(error).__name__}: {error}", monitor.finish()
-            ) from error
-    return monitor.finish()
+            _log.warning("the search stays in this process: %s", error)
+            self._forecast = None
+            if self._crew is not None:
+                self._crew.dismiss(in_a_hurry=lambda: True)
+            return False
+
+    def _has_workers(self) -> bool:
+        return self._crew is not None and self._crew.has_started
+
+    def _hire_crew(self) -> Crew:
+        from bnb_core.parallel.crew import Crew
+        from bnb_core.parallel.messages import Brief
+
+        self._crew = Crew(Brief(self._problem, self._ledger.selection, self._branching, self._settings))
+        return self._crew
+
+    def _coordinate(self, crew: Crew) -> None:
+        from bnb_core.parallel.coordinator import Coordinator
+        from bnb_core.parallel.deterministic import DeterministicCoordinator
+
+        crew.wait_for_first(self._monitor)
+        self._signals.install()
+        kind = DeterministicCoordinator if self._settings.deterministic else Coordinator
+        kind(self._ledger, self._monitor, crew).run(self._goes_on)
+
+    def _dismiss_crew(self) -> None:
+        if self._crew is not None:
+            # A search that ended before any worker came has no reason to wait for Ray.
+            self._crew.dismiss(in_a_hurry=lambda: self._signals.received or not self._has_workers())
+
+    def _goes_on(self) -> bool:
+        goes_on = self._monitor.goes_on()
+        if goes_on and self._autosave is not None:
+            if self._search is not None:
+                self._ledger.next_id = self._search.next_id
+            self._autosave.save_if_due()
+        return goes_on
+
+    def _interrupt(self) -> None:
+        self._monitor.interrupted = True

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import glob
 import os
-import secrets
 import shutil
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
 from bnb_core.errors import InputError
+
+# A draft's name starts with this much of its file's, which keeps it within what file systems allow.
+_NAME_LENGTH = 60
 
 
 def require_writable(path: str | os.PathLike[str]) -> None:
@@ -49,6 +52,14 @@ def write_atomically(path: str | os.PathLike[str], data: str | bytes | Iterable[
         raise OSError(error.errno, error.strerror, os.fspath(path)) from error
 
 
+def remove_drafts(path: str | os.PathLike[str]) -> None:
+    """Remove what a process that was killed in `write_atomically` has left beside the file."""
+    target = Path(os.path.realpath(path))
+    if len(target.name) < _NAME_LENGTH:  # the drafts of longer names cannot be told apart
+        for draft in target.parent.glob(f".{glob.escape(target.name)}.{'[0-9a-f]' * 8}.part"):
+            draft.unlink(missing_ok=True)
+
+
 def _replace(target: Path, chunks: Iterable[bytes]) -> None:
     draft = _draft_beside(target)
     try:
@@ -64,7 +75,7 @@ def _replace(target: Path, chunks: Iterable[bytes]) -> None:
 
 
 def _draft_beside(target: Path) -> Path:
-    return target.with_name(f".{target.name[:50]}.{secrets.token_hex(4)}.part")
+    return target.with_name(f".{target.name[:_NAME_LENGTH]}.{os.urandom(4).hex()}.part")
 
 
 def _is_stream(path: str | os.PathLike[str]) -> bool:

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from numbers import Real
+from typing import Any
 
 from bnb_core.errors import InputError
 from bnb_core.events import ClosedNode, Fate
@@ -19,17 +22,26 @@ from bnb_core.selection import SelectionRule
 from bnb_core.settings import Settings
 from bnb_core.tolerances import Tolerances
 
+# A node as a tuple, for files and messages: `Node(*as_row(node))` is its copy.
+as_row = operator.attrgetter(
+    "state", "bound", "estimate", "depth", "id", "parent_id", "key", "child_index", "distance"
+)
+
 
 class Ledger:
     """The state of one search, in the minimising sense. A worker keeps one for the subtrees it was lent.
 
-    Invariant: each solution better than `cutoff` lies in a node of `pool`, in a node of `lent`, or in a
-    node that could not be resolved, whose bound is at least `unresolved_bound`.
+    Invariant: each solution better than `cutoff` lies in a node of `pool`, in a node of `lent`, in a node
+    that could not be resolved, whose bound is at least `unresolved_bound`, or is no better than
+    `skipped_bound`, where an earlier run with a wider gap has pruned.
     """
 
     def __init__(self, problem: Problem, settings: Settings, selection: SelectionRule) -> None:
         if problem.sense not in ("min", "max"):
             raise InputError(f"sense: expected 'min' or 'max', got {problem.sense!r}")
+        for name in ("objective_step", "absolute_gap"):
+            if not (isinstance(value := getattr(problem, name), Real) and 0 <= float(value) < math.inf):
+                raise InputError(f"{name}: expected a number, 0 or more, got {value!r}")
         self.sign = 1.0 if problem.sense == "min" else -1.0
         self.tolerances = Tolerances(settings.gap, problem.absolute_gap, problem.objective_step)
         self.selection = selection
@@ -39,14 +51,17 @@ class Ledger:
         self.pseudocosts = Pseudocosts()
         self.cutoff = math.inf
         self.unresolved_bound = math.inf
+        self.skipped_bound = math.inf
+        self.proven_bound = -math.inf  # the highest so far
         self.reason = ""
+        self.next_id = 0  # no node has this id or a higher one, once a search has told the ledger
+        self.must_dive = False  # for a worker, whose coordinator is short of memory
         self.nodes = 0
         self.relaxations = 0
         self.counters: Counter[str] = Counter()
         self.closed: list[ClosedNode] | None = None  # a list only while someone listens, who empties it
         self._prove_best = settings.prove_best
         self._memory = MemoryBudget(settings.pool_megabytes)
-        self._best_bound = -math.inf
 
     @property
     def open_nodes(self) -> int:
@@ -54,15 +69,20 @@ class Ledger:
 
     @property
     def short_of_memory(self) -> bool:
-        return self._memory.is_near(len(self.pool))
+        return self.must_dive or self._memory.is_near(len(self.pool))
+
+    @property
+    def finished(self) -> bool:
+        return not self.open_nodes and self.skipped_bound >= self.cutoff
 
     def bound(self) -> float:
         """No solution is better than this."""
         lent = min((node.bound for nodes in self.lent.values() for node in nodes), default=math.inf)
         # Plugins may cut off whatever does not beat the cutoff, so nothing above it is ever proven.
-        bound = self.tolerances.rounded(min(self.pool.bound, lent, self.unresolved_bound, self.cutoff))
-        self._best_bound = max(self._best_bound, bound)
-        return min(self._best_bound, self.incumbents.best)
+        least = min(self.pool.bound, lent, self.unresolved_bound, self.skipped_bound, self.cutoff)
+        bound = self.tolerances.rounded(least)
+        self.proven_bound = max(self.proven_bound, bound)
+        return min(self.proven_bound, self.incumbents.best)
 
     def conclusion(self) -> Status:
         """The status of a search that has no open node left."""
@@ -71,6 +91,12 @@ class Ledger:
         if self.unresolved_bound < self.cutoff:
             return Status.UNRESOLVED
         return Status.OPTIMAL if self.incumbents.solutions else Status.INFEASIBLE
+
+    def plant(self, root: Any) -> None:
+        """Start a tree that holds every solution, those that an earlier tree skipped included."""
+        self.add(Node(root, -math.inf, -math.inf, id=self.next_id), dive=True)
+        self.next_id += 1
+        self.skipped_bound = math.inf
 
     def offer(self, solutions: Iterable[Solution]) -> None:
         for solution in solutions:
@@ -105,6 +131,6 @@ class Ledger:
             self.unresolved_bound, self.reason = bound, reason
 
     def take_back(self, loan: int) -> None:
-        """Return lent nodes to the pool, their work being lost."""
-        for node in self.lent.pop(loan):
-            self.add(node)
+        """Return lent nodes to the pool, their work being lost. They go next, so no rule is asked or can fail."""
+        for node in reversed(self.lent.pop(loan)):
+            self.add(node, dive=True)

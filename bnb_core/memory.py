@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 import sys
+from enum import Enum
+from types import FunctionType, ModuleType
 from typing import Any
 
 from bnb_core.node import Node
+from bnb_core.problem import Problem
 
 _NEAR = 0.9
 _SAMPLE_EVERY = 256
 # A node with its numbers and its entries in the pool, without its state.
 _NODE_BYTES = 330
+# What a state may point to without owning it.
+_SHARED = (type, Enum, FunctionType, ModuleType, Problem)
 
 
 class MemoryBudget:
@@ -45,6 +50,10 @@ def _deep_size(value: Any, seen: set[int]) -> int:
             pending += [*item, *item.values()]
         elif isinstance(item, tuple | list | set | frozenset):
             pending += item
-        elif not isinstance(item, type):
-            pending += [getattr(item, name) for name in getattr(item, "__dataclass_fields__", ())]
+        elif hasattr(item, "nbytes") and hasattr(item, "base"):
+            # An array that has travelled, like a view, does not count its data as its own.
+            size += 0 if item.base is None else item.nbytes
+        elif not isinstance(item, _SHARED):
+            pending += getattr(item, "__dict__", {}).values()
+            pending += [getattr(item, name, None) for name in getattr(item, "__slots__", ())]
     return size

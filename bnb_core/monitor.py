@@ -22,11 +22,12 @@ class Monitor:
     def __init__(self, ledger: Ledger, settings: Settings, listeners: Sequence[Listener]) -> None:
         self.interrupted = False
         self.history: list[Progress] = []
-        self.earlier_seconds = 0.0  # of the runs that this one resumes
+        self.workers: list[WorkerTimes] = []
+        self._earlier_seconds = 0.0  # of the runs that this one resumes
         self._ledger = ledger
-        self._listeners = listeners
+        self._listeners = list(listeners)
         self._time_limit = math.inf if settings.time_limit is None else settings.time_limit
-        self._node_limit = math.inf if settings.node_limit is None else ledger.nodes + settings.node_limit
+        self._node_limit = math.inf if settings.node_limit is None else settings.node_limit
         self._started = time.perf_counter()
         self._next_progress = 0.0
         self._next_history = 0.0
@@ -34,9 +35,20 @@ class Monitor:
         if any(type(listener).on_node is not Listener.on_node for listener in listeners):
             ledger.closed = []
 
+    def start(self, history: Sequence[Progress]) -> None:
+        """Start the clock and the limits, counting on from the history of earlier runs."""
+        self.history = list(history)
+        self._earlier_seconds = history[-1].seconds if history else 0.0
+        self._node_limit += self._ledger.nodes
+        self._started = time.perf_counter()
+
+    def discount(self, seconds: float) -> None:
+        """Take time that was spent on getting ready off the clock."""
+        self._started += seconds
+
     @property
     def seconds(self) -> float:
-        return self.earlier_seconds + time.perf_counter() - self._started
+        return self._earlier_seconds + time.perf_counter() - self._started
 
     @property
     def seconds_left(self) -> float:
@@ -67,7 +79,7 @@ class Monitor:
             finite(ledger.tolerances.gap(objective, bound)),
         )
 
-    def finish(self, workers: Sequence[WorkerTimes] = ()) -> Result:
+    def finish(self) -> Result:
         self._report()
         ledger, last, status = self._ledger, self.progress(), self._status()
         result = Result(
@@ -81,14 +93,14 @@ class Monitor:
             solutions=tuple(ledger.incumbents.solutions),
             reason=ledger.reason if status in (Status.INFEASIBLE, Status.UNRESOLVED) else "",
             history=(*self.history, last),
-            workers=tuple(workers),
+            workers=tuple(self.workers),
             counters=dict(ledger.counters),
         )
         self._tell("on_finish", result)
         return result
 
     def _status(self) -> Status:
-        if not self._ledger.open_nodes or self._ledger.incumbents.best == -math.inf:
+        if self._ledger.finished or self._ledger.incumbents.best == -math.inf:
             return self._ledger.conclusion()
         if self.interrupted:
             return Status.INTERRUPTED
@@ -117,3 +129,7 @@ class Monitor:
                 getattr(listener, event)(*arguments)
             except StopSearch:
                 self.interrupted = True
+            except Exception:
+                # The search ends with this error. A second one from the same listener would lose the result.
+                self._listeners.remove(listener)
+                raise

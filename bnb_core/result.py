@@ -67,4 +67,4 @@ class Result:
 
 
 def finite(value: float) -> float | None:
-    return float(value) if math.isfinite(value) else None
+    return float(value) + 0.0 if math.isfinite(value) else None  # adding 0 turns -0.0 into 0.0

@@ -42,6 +42,12 @@ class Settings:
             self._require("time_limit", Real, lambda seconds: seconds >= 0, "seconds, 0 or more")
         if self.node_limit is not None:
             self._require("node_limit", Integral, lambda count: count >= 0, "a whole number, 0 or more")
+        if self.checkpoint is not None and not (
+            isinstance(self.checkpoint, str | os.PathLike) and self.checkpoint
+        ):
+            raise InputError(f"checkpoint: expected the path of a file, got {self.checkpoint!r}")
+        if self.address is not None:
+            self._require("address", str, bool, "HOST:PORT of a Ray cluster")
         if self.workers != "auto":
             self._require(
                 "workers", Integral, lambda count: count >= 1, "'auto' or a whole number, 1 or more"

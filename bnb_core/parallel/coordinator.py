@@ -1,0 +1,170 @@
+"""Lends the ledger's nodes to workers and books their answers.
+
+Invariant: a loan's nodes stay in `ledger.lent` until its answer is booked, in one step, or the loan is
+taken back. So the bound is true and a checkpoint complete between any two events.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+from bnb_core.errors import SearchError
+from bnb_core.ledger import Ledger, as_row
+from bnb_core.monitor import Monitor
+from bnb_core.node import Node
+from bnb_core.parallel.crew import POLL_SECONDS, Answered, Crew, Lost, Member, search_error
+from bnb_core.parallel.messages import IDS_A_LOAN, Answer, Loan
+from bnb_core.parallel.pacing import Pacing
+from bnb_core.parallel.suspicion import Suspicion
+
+# When the search stops, answers are awaited this long. Loans that take longer are taken back.
+_LAST_ANSWER_SECONDS = 0.4
+# One loan is searched while the next waits at the worker, which so never waits for the coordinator.
+LOANS_A_WORKER = 2
+
+
+class Coordinator:
+    def __init__(self, ledger: Ledger, monitor: Monitor, crew: Crew) -> None:
+        self._ledger = ledger
+        self._monitor = monitor
+        self._crew = crew
+        self._loans: dict[int, Loan] = {}  # by number, oldest first
+        self._pacing = Pacing()
+        self._suspicion = Suspicion()
+
+    def run(self, goes_on: Callable[[], bool]) -> None:
+        """Search while nodes are left and `goes_on()`. Whatever is raised, the ledger stays true."""
+        try:
+            while self._ledger.open_nodes and goes_on():
+                started = time.thread_time()
+                self._lend()
+                event = self._crew.receive(min(POLL_SECONDS, self._monitor.seconds_left))
+                if isinstance(event, Lost):
+                    self._on_lost(event)
+                elif event is not None:
+                    self._on_answer(event)
+                    self._pacing.observe_handling(time.thread_time() - started)
+                    if event.answer.failure:
+                        raise search_error("the search failed", event.answer.failure)
+        finally:
+            self._call_in_loans()
+
+    def _lend(self) -> None:
+        pool, members = self._ledger.pool, self._crew.members
+        for held in range(self._loans_a_worker()):
+            for member in members:
+                # A second loan must not keep nodes from a worker that is about to run dry.
+                if len(member.loans) == held and len(pool) > held * len(members) and self._may_lend():
+                    loan = self._draw(len(members))
+                    loan.seconds = self._pacing.seconds(len(members), len(pool))
+                    loan.lessons = tuple(self._all_lessons() if member.lessons is None else member.lessons)
+                    member.lessons = []
+                    self._crew.send(member, loan)
+
+    def _loans_a_worker(self) -> int:
+        """Under suspicion there is one, so that a death points at one loan."""
+        return LOANS_A_WORKER if self._pacing.hides_latency and math.isinf(self._suspicion.most_nodes) else 1
+
+    def _may_lend(self) -> bool:
+        return self._unpromised_nodes() > 0
+
+    def _unpromised_nodes(self) -> float:
+        left = self._monitor.nodes_left
+        return left if math.isinf(left) else left - sum(loan.nodes for loan in self._loans.values())
+
+    def _draw(self, workers: int) -> Loan:
+        """Move the best nodes from the pool into a new loan, leaving a fair share for every other."""
+        ledger, shares = self._ledger, LOANS_A_WORKER * workers
+        most_nodes = self._suspicion.most_nodes
+        if math.isfinite(unpromised := self._unpromised_nodes()):
+            most_nodes = min(most_nodes, math.ceil(unpromised / shares))
+        must_dive = ledger.short_of_memory
+        nodes = [ledger.pool.pop()]
+        if self._suspicion.is_suspect(nodes[0]):
+            most_nodes = 1
+        size = int(min(self._pacing.size, len(ledger.pool) // shares, most_nodes))
+        nodes += [ledger.pool.pop() for _ in range(size - 1)]
+        loan = Loan(
+            number=ledger.next_id,
+            rows=[as_row(node) for node in nodes],
+            seconds=math.inf,
+            nodes=most_nodes,
+            relaxations=math.inf,
+            cutoff=ledger.cutoff,
+            threshold=ledger.incumbents.threshold,
+            must_dive=must_dive,
+            wants_closed=ledger.closed is not None,
+        )
+        ledger.next_id += IDS_A_LOAN
+        ledger.lent[loan.number] = nodes
+        self._loans[loan.number] = loan
+        return loan
+
+    def _all_lessons(self) -> list[bytes]:
+        return [self._crew.packer.pack(self._ledger.pseudocosts.observations)]
+
+    def _on_answer(self, event: Answered) -> None:
+        cutoff = self._ledger.cutoff
+        self._book(event.loan, event.answer)
+        if self._ledger.cutoff < cutoff:
+            self._crew.announce(self._ledger.cutoff)
+        if event.answer.lesson:
+            self._pass_on(event.answer.lesson, event.member)
+
+    def _pass_on(self, lesson: bytes, teacher: Member) -> None:
+        for member in self._crew.members:
+            if member is not teacher and member.lessons is not None:
+                member.lessons.append(lesson)
+
+    def _book(self, loan: Loan, answer: Answer) -> None:
+        ledger = self._ledger
+        ledger.offer(answer.solutions)
+        frontier = [Node(*row) for row in answer.rows]
+        untouched = sum(node.id < loan.number for node in frontier)
+        for node in reversed(frontier[1:]):
+            ledger.add(node)
+        if frontier:
+            first = frontier[0]  # where the slice cut a dive short, it goes on in the next loan
+            is_new_first_child = first.id >= loan.number and first.child_index == 0
+            bound = min(ledger.pool.bound, first.bound)
+            ledger.add(first, dive=is_new_first_child and ledger.selection.dives(first, bound, ledger.cutoff))
+        if answer.unresolved_bound < math.inf:
+            ledger.leave_unresolved(answer.unresolved_bound, answer.reason)
+        elif answer.reason:
+            ledger.reason = answer.reason
+        del ledger.lent[loan.number], self._loans[loan.number]
+        ledger.nodes += answer.nodes
+        ledger.relaxations += answer.relaxations
+        ledger.counters.update(answer.counters)
+        if ledger.closed is not None:
+            ledger.closed += answer.closed
+        if answer.lesson:
+            ledger.pseudocosts.merge(self._crew.packer.unpack(answer.lesson))
+        self._pacing.observe(loan, answer, untouched)
+        self._suspicion.note_answer(answer.nodes)
+
+    def _on_lost(self, lost: Lost) -> None:
+        first = self._ledger.lent[lost.loans[0].number][0]
+        for loan in reversed(lost.loans):
+            self._take_back(loan)
+        self._ledger.counters["workers lost"] += 1
+        self._suspicion.note_death(lost, first, self._pacing.slice_nodes)
+
+    def _take_back(self, loan: Loan) -> None:
+        del self._loans[loan.number]
+        self._ledger.take_back(loan.number)
+
+    def _call_in_loans(self) -> None:
+        crew, deadline = self._crew, time.perf_counter() + _LAST_ANSWER_SECONDS
+        if self._loans:
+            crew.announce(math.inf, stopping=True)
+        # The search is over, and a failure now would only hide why.
+        with suppress(SearchError):
+            while any(member.loans for member in crew.members) and time.perf_counter() < deadline:
+                if isinstance(event := crew.receive(POLL_SECONDS), Answered):
+                    self._book(event.loan, event.answer)
+        for loan in list(self._loans.values()):
+            self._take_back(loan)

@@ -1,0 +1,71 @@
+"""A coordinator whose search depends on no clock.
+
+A loan carries all that its answer depends on, and its slice is counted in work. Answers are booked in the
+order of their loans, and new loans are drawn only then. So it does not matter which worker searches a
+loan, when it does, or whether a dead worker's loan is searched again.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+
+from bnb_core.ledger import Ledger
+from bnb_core.monitor import Monitor
+from bnb_core.parallel.coordinator import LOANS_A_WORKER, Coordinator
+from bnb_core.parallel.crew import Answered, Crew, Lost
+from bnb_core.parallel.messages import Answer, Loan
+from bnb_core.parallel.pacing import repeatable_slice
+
+# A loan that has been lost this often is taken for a killer, and repeatability yields to finding it.
+_LOSSES_TO_SUSPECT = 3
+
+
+class DeterministicCoordinator(Coordinator):
+    def __init__(self, ledger: Ledger, monitor: Monitor, crew: Crew) -> None:
+        super().__init__(ledger, monitor, crew)
+        self._workers = crew.wanted
+        self._unsent: list[Loan] = []
+        self._early: dict[int, Answer] = {}  # by loan: answers that wait for an older loan's
+        self._losses: Counter[int] = Counter()
+        self._has_suspected = False
+
+    def _lend(self) -> None:
+        self._fill_window()
+        for held in range(self._loans_a_worker()):
+            for member in self._crew.members:
+                if len(member.loans) == held and self._unsent:
+                    self._crew.send(member, self._unsent.pop(0))
+
+    def _fill_window(self) -> None:
+        ledger, window = self._ledger, LOANS_A_WORKER * self._workers
+        while len(self._loans) < window and ledger.pool and self._may_lend():
+            loan = self._draw(self._workers)
+            # A plugin may count no relaxations, so nodes limit the slice too.
+            loan.relaxations = repeatable_slice(max(ledger.relaxations, ledger.nodes), window)
+            loan.nodes = min(loan.nodes, loan.relaxations)
+            loan.lessons = tuple(self._all_lessons())
+            self._unsent.append(loan)
+
+    def _on_answer(self, event: Answered) -> None:
+        self._early[event.loan.number] = event.answer
+        self._book_in_order()
+
+    def _book_in_order(self) -> None:
+        while (oldest := next(iter(self._loans), None)) in self._early:
+            self._book(self._loans[oldest], self._early.pop(oldest))
+            self._fill_window()
+
+    def _on_lost(self, lost: Lost) -> None:
+        self._losses[lost.loans[0].number] += 1
+        self._has_suspected |= self._losses[lost.loans[0].number] >= _LOSSES_TO_SUSPECT
+        if self._has_suspected:
+            super()._on_lost(lost)
+            self._book_in_order()
+        else:
+            self._unsent[:0] = lost.loans
+            self._ledger.counters["workers lost"] += 1
+
+    def _call_in_loans(self) -> None:
+        for number, answer in self._early.items():
+            self._book(self._loans[number], answer)
+        super()._call_in_loans()

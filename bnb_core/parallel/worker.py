@@ -1,0 +1,115 @@
+"""A worker: runs the search loop on lent nodes for a slice, and returns what came of them."""
+
+from __future__ import annotations
+
+import math
+import os
+import sys
+import time
+import traceback
+from collections.abc import Sequence
+
+from threadpoolctl import threadpool_limits
+
+from bnb_core.ledger import Ledger, as_row
+from bnb_core.node import Node
+from bnb_core.parallel.environment import ONE_THREAD
+from bnb_core.parallel.messages import IDS_A_LOAN, Answer, Failure, Loan
+from bnb_core.parallel.packing import unpack_brief
+from bnb_core.pseudocosts import Pseudocosts
+from bnb_core.search import Search
+
+# A new best solution ends the slice, so that the others hear of it; but not sooner than this.
+_LEAST_SECONDS = 0.005
+
+
+class Worker:
+    """A Ray actor. `hear` runs in a thread of its own, so that it gets through during a slice."""
+
+    def __init__(self) -> None:
+        self._heard_cutoff = math.inf
+        self._stopping = False
+        self._search: Search | None = None
+
+    def start(self, brief: bytes, import_path: Sequence[str]) -> Failure | None:
+        os.environ.update(ONE_THREAD)  # for libraries that load later
+        sys.path += [folder for folder in import_path if folder not in sys.path]
+        try:
+            self._brief, self._packer = unpack_brief(brief)
+            self._brief.problem.prepare()
+        except BaseException as error:
+            return _failure(error)
+        threadpool_limits(1)
+        return None
+
+    def hear(self, cutoff: float, stopping: bool) -> None:
+        self._heard_cutoff = min(self._heard_cutoff, cutoff)
+        self._stopping |= stopping
+
+    def search(self, packed: bytes) -> bytes:
+        loan: Loan = self._packer.unpack(packed)
+        search = self._search_for(loan)
+        ledger, started, failure = search.ledger, time.perf_counter(), None
+        try:
+            self._run(search, loan)
+        except BaseException as error:
+            failure = _failure(error)
+        seconds = time.perf_counter() - started
+        learned = ledger.pseudocosts.take_unshared()
+        answer = Answer(
+            rows=[as_row(ledger.pool.pop()) for _ in range(len(ledger.pool))],
+            solutions=[s for s in ledger.incumbents.solutions if ledger.sign * s.objective < loan.threshold],
+            lesson=self._packer.pack(learned) if learned else b"",
+            closed=ledger.closed or [],
+            nodes=ledger.nodes,
+            relaxations=ledger.relaxations,
+            counters=ledger.counters,
+            unresolved_bound=ledger.unresolved_bound,
+            reason=ledger.reason,
+            seconds=seconds,
+            failure=failure,
+        )
+        return self._packer.pack(answer)
+
+    def _search_for(self, loan: Loan) -> Search:
+        """A search on a new ledger. In a deterministic run nothing else carries over from earlier loans."""
+        brief = self._brief
+        ledger = Ledger(brief.problem, brief.settings, brief.selection)
+        if self._search is None or brief.settings.deterministic:
+            seed = brief.settings.seed + loan.number * IDS_A_LOAN
+            self._search = Search(brief.problem, brief.branching, ledger, seed=seed)
+            self._pseudocosts = Pseudocosts()
+        for lesson in loan.lessons:
+            self._pseudocosts.merge(self._packer.unpack(lesson))
+        ledger.pseudocosts = self._pseudocosts
+        ledger.cutoff = loan.cutoff
+        ledger.must_dive = loan.must_dive
+        ledger.closed = [] if loan.wants_closed else None
+        for position in reversed(range(len(loan.rows))):
+            ledger.add(Node(*loan.rows[position]), dive=position == 0)
+        self._search.ledger, self._search.next_id = ledger, loan.number
+        return self._search
+
+    def _run(self, search: Search, loan: Loan) -> None:
+        ledger, started = search.ledger, time.perf_counter()
+        last_id = loan.number + IDS_A_LOAN // 2
+        timed = math.isfinite(loan.seconds)
+
+        def goes_on() -> bool:
+            if self._heard_cutoff < ledger.cutoff:
+                ledger.lower_cutoff(self._heard_cutoff)
+            if self._stopping or not ledger.pool:
+                return False
+            has_news = timed and ledger.cutoff < min(loan.cutoff, self._heard_cutoff)
+            return not ledger.nodes or (
+                ledger.nodes < loan.nodes
+                and ledger.relaxations < loan.relaxations
+                and search.next_id < last_id
+                and time.perf_counter() - started < (_LEAST_SECONDS if has_news else loan.seconds)
+            )
+
+        search.run(goes_on, lambda: self._stopping)
+
+
+def _failure(error: BaseException) -> Failure:
+    return Failure(f"{type(error).__name__}: {error}", "".join(traceback.format_exception(error)))
