@@ -60,8 +60,13 @@ class ConicSolution:
     z: np.ndarray
 
 
-def solve_conic(c: np.ndarray, A: Any, b: np.ndarray, cones: Cones, **settings: Any) -> ConicSolution:
-    """Run Clarabel on one thread, until it ends or `should_stop()`. `settings` are Clarabel's own."""
+def solve_conic(
+    c: np.ndarray, A: Any, b: np.ndarray, cones: Cones, *, enough: float = math.inf, **settings: Any
+) -> ConicSolution:
+    """Run Clarabel on one thread, until it ends or `should_stop()`. `settings` are Clarabel's own.
+
+    It also ends, as "CallbackTerminated", once a nearly feasible dual iterate is clearly above `enough`.
+    """
     import clarabel
     from scipy import sparse
 
@@ -80,9 +85,10 @@ def solve_conic(c: np.ndarray, A: Any, b: np.ndarray, cones: Cones, **settings: 
     # Clarabel prints and drops what its callback raises, a Ctrl-C included, so that is carried past it.
     raised: list[BaseException] = []
 
-    def must_end(_progress: object) -> bool:
+    def must_end(progress: Any) -> bool:
         try:
-            return should_stop()
+            lead = (progress.cost_dual - enough) / max(1.0, abs(progress.cost_dual))
+            return should_stop() or (progress.res_dual < 1e-4 and lead > 1e3 * progress.res_dual + 1e-6)
         except BaseException as error:
             raised.append(error)
             return True

@@ -1,0 +1,100 @@
+"""What is done once, before the search: the problem becomes a minimisation with explicit bounds."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+from scipy import sparse
+
+from misdp_problem.model import INFINITE_BOUND, Misdp
+
+# A bound this close to a whole number is not rounded past it.
+INTEGRALITY = 1e-6
+_LARGEST_DENOMINATOR = 10_000
+
+
+def presolve(problem: Misdp) -> Misdp:
+    """The same variables and solutions, minimised. Linear rows of one variable become its bounds."""
+    cones, matrix = problem.cones, problem.A
+    b = _rounded_constants(problem)
+    single = np.flatnonzero(np.diff(matrix.indptr)[: cones.linear] == 1)
+    columns, entries = matrix.indices[matrix.indptr[single]], matrix.data[matrix.indptr[single]]
+    with np.errstate(over="ignore"):
+        limits = np.clip(b[single] / entries, -1e99, 1e99)
+    lower, upper = problem.lower.copy(), problem.upper.copy()
+    equal = single < cones.zero
+    np.minimum.at(upper, columns[equal | (entries > 0)], limits[equal | (entries > 0)])
+    np.maximum.at(lower, columns[equal | (entries < 0)], limits[equal | (entries < 0)])
+    lower[lower <= -INFINITE_BOUND], upper[upper >= INFINITE_BOUND] = -np.inf, np.inf
+    lower = np.where(problem.integer, np.ceil(lower - INTEGRALITY), lower)
+    upper = np.where(problem.integer, np.floor(upper + INTEGRALITY), upper)
+    # Bounds such as 0.1 + 0.2 ≤ x ≤ 0.3 cross by rounding alone.
+    touching = ~problem.integer & (lower > upper) & np.isclose(lower, upper, rtol=1e-9, atol=1e-12)
+    lower[touching] = upper[touching] = np.clip(upper, problem.lower, problem.upper)[touching]
+
+    kept = np.ones(len(b), bool)
+    kept[single] = False
+    kept[cones.zero : cones.linear] &= b[cones.zero : cones.linear] < INFINITE_BOUND
+    zero, linear = int(kept[: cones.zero].sum()), int(kept[: cones.linear].sum())
+    sign = 1.0 if problem.sense == "min" else -1.0
+    return replace(
+        problem,
+        c=sign * problem.c,
+        offset=sign * problem.offset,
+        sense="min",
+        A=matrix[kept],
+        b=b[kept],
+        cones=cones._replace(zero=zero, nonnegative=linear - zero),
+        lower=lower,
+        upper=upper,
+    )
+
+
+def _rounded_constants(problem: Misdp) -> np.ndarray:
+    """Round each inequality on integers alone to a value that its left side can take."""
+    b = problem.b.copy()
+    for row, step in _row_steps(problem, range(problem.cones.zero, problem.cones.linear)):
+        b[row] = min(b[row], step * math.floor(b[row] / step + INTEGRALITY + 1e-12 * abs(b[row] / step)))
+    return b
+
+
+def has_indivisible_equation(problem: Misdp) -> bool:
+    """Whether an equation such as 2x − 2y = 1 has no whole solution. Branching might never show it."""
+    for row, step in _row_steps(problem, range(problem.cones.zero)):
+        steps = problem.b[row] / step
+        if abs(steps - round(steps)) > max(INTEGRALITY / min(step, 1.0), 1e-12 * abs(steps)):
+            return True
+    return False
+
+
+def _row_steps(problem: Misdp, rows: range) -> Iterable[tuple[int, float]]:
+    matrix: sparse.csr_array = problem.A
+    continuous_weight = problem.magnitudes @ ~problem.integer
+    for row in rows:
+        if not continuous_weight[row]:
+            step = common_step(matrix.data[matrix.indptr[row] : matrix.indptr[row + 1]])
+            if step:
+                yield row, step
+
+
+def objective_step(problem: Misdp) -> float:
+    """The number of which every objective value is a whole multiple, or 0."""
+    if np.any(problem.c[~problem.integer]):
+        return 0.0
+    return common_step(np.append(problem.c, problem.offset))
+
+
+def common_step(values: np.ndarray) -> float:
+    """The greatest common divisor of simple fractions; 0 if the values are none."""
+    numerator, denominator = 0, 1
+    for value in set(np.abs(values).tolist()):
+        fraction = Fraction(value).limit_denominator(_LARGEST_DENOMINATOR)
+        numerator = math.gcd(numerator, fraction.numerator)
+        denominator = math.lcm(denominator, fraction.denominator)
+        if abs(fraction - value) > 1e-15 * value or denominator > _LARGEST_DENOMINATOR:
+            return 0.0
+    return numerator / denominator

@@ -1,0 +1,93 @@
+"""Turns the sections of a CBF file into a `Misdp`."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+
+from _bnb_support.conic import Cones, triangle, triangle_size
+from misdp_problem.model import Misdp
+from misdp_problem.reading.entries import Entries
+
+# The supported cones, each with its least size.
+SMALLEST_CONES = {"F": 0, "L+": 0, "L-": 0, "L=": 0, "Q": 1, "QR": 2}
+
+
+@dataclass
+class CbfData:
+    """Row 0 of `scalar` and `matrix` is the objective. Column 0 of `scalar` and `block` is the constant."""
+
+    scalar: Entries  # constraints × scalar variables
+    matrix: Entries  # constraints × triangles of the PSD variables
+    block: Entries  # `svec` of the PSD constraints × scalar variables
+    maximises: bool = False
+    scalars: int = 0
+    rows: int = 0
+    variable_cones: list[tuple[str, int]] = field(default_factory=list)
+    row_cones: list[tuple[str, int]] = field(default_factory=list)
+    integers: list[int] = field(default_factory=list)
+    matrix_sides: list[int] = field(default_factory=list)
+    block_sides: list[int] = field(default_factory=list)
+
+
+def assemble(data: CbfData, path: str) -> Misdp:
+    matrix_entries = sum(map(triangle_size, data.matrix_sides))
+    count = data.scalars + matrix_entries
+    # Every table below has the columns (constant, scalar variables, matrix entries).
+    affine = sparse.hstack(
+        [
+            data.scalar.matrix(1 + data.rows, 1 + data.scalars),
+            data.matrix.matrix(1 + data.rows, matrix_entries),
+        ],
+        format="csr",
+    )
+    variables = sparse.eye_array(count, 1 + count, k=1, format="csr")
+    blocks = data.block.matrix(sum(map(triangle_size, data.block_sides)), 1 + count)
+    svec_scale = np.concatenate([[], *(triangle(side)[2] for side in data.matrix_sides)])
+    matrices = variables[data.scalars :].multiply(svec_scale[:, None])
+
+    # A linear cone on variables is a bound, so it needs no row.
+    kinds = _kind_of_each(data.variable_cones + [("F", matrix_entries)])
+    conic = [(kind if kind in ("Q", "QR") else "F", size) for kind, size in data.variable_cones]
+    arrangement, cones = _arranged(data.row_cones + conic)
+    arranged = arrangement @ sparse.vstack([affine[1:], variables[: data.scalars]], format="csr")
+    rows = sparse.vstack([arranged, blocks, matrices], format="csr")
+    objective = affine[[0]].toarray().ravel()
+    return Misdp(
+        c=objective[1:],
+        offset=float(objective[0]),
+        sense="max" if data.maximises else "min",
+        A=-rows[:, 1:],
+        b=rows[:, [0]].toarray().ravel(),
+        cones=cones._replace(psd=(*data.block_sides, *data.matrix_sides)),
+        lower=np.where(np.isin(kinds, ("L+", "L=")), 0.0, -np.inf),
+        upper=np.where(np.isin(kinds, ("L-", "L=")), 0.0, np.inf),
+        integer=np.isin(np.arange(count), data.integers),
+        matrix_sides=tuple(data.matrix_sides),
+        name=Path(path).name,
+    )
+
+
+def _kind_of_each(cones: list[tuple[str, int]]) -> np.ndarray:
+    return np.repeat(np.array([kind for kind, _ in cones], str), np.array([size for _, size in cones], int))
+
+
+def _arranged(cones: list[tuple[str, int]]) -> tuple[sparse.csr_array, Cones]:
+    """The map from rows in the file's cones to rows in zero, non-negative and second-order cones."""
+    kinds = _kind_of_each(cones)
+    starts = np.cumsum([0, *(size for _, size in cones)])
+    heads = np.array([start for (kind, _), start in zip(cones, starts, strict=False) if kind == "QR"], int)
+    # 2uv ≥ ‖w‖² with u, v ≥ 0 says that (u + v, u − v, √2·w) is in the second-order cone.
+    diagonal = np.select([kinds == "L-", kinds == "QR"], [-1.0, math.sqrt(2)], 1.0)
+    diagonal[heads], diagonal[heads + 1] = 1.0, -1.0
+    every = np.arange(len(kinds))
+    places = np.concatenate([every, heads, heads + 1]), np.concatenate([every, heads + 1, heads])
+    turned = sparse.csr_array((np.append(diagonal, np.ones(2 * len(heads))), places), shape=(len(kinds),) * 2)
+
+    groups = [np.flatnonzero(np.isin(kinds, names)) for names in (["L="], ["L+", "L-"], ["Q", "QR"])]
+    second_order = tuple(size for kind, size in cones if kind in ("Q", "QR"))
+    return turned[np.concatenate(groups)], Cones(len(groups[0]), len(groups[1]), second_order)

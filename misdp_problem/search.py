@@ -1,0 +1,250 @@
+"""The plugin: how a node of a mixed-integer SDP is bounded and split."""
+
+from __future__ import annotations
+
+import math
+import zlib
+from collections import Counter
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bnb_core import Bounded, Choice, Infeasible, Problem, Solution, Unsolved, should_stop
+from misdp_problem import heuristics
+from misdp_problem.cuts import Separator, worth_keeping
+from misdp_problem.limits import require_solvable_blocks
+from misdp_problem.model import Misdp
+from misdp_problem.presolve import INTEGRALITY, has_indivisible_equation, objective_step, presolve
+from misdp_problem.propagation import Box
+from misdp_problem.rays import has_improving_ray
+from misdp_problem.relaxation import Relaxed, Relaxer, absolute_gap
+
+_ROOT_CUT_ROUNDS = 20
+_DIVE_SOLVES = 30
+# One node in so many runs the heuristic. The node's hash decides, so the order of the search does not.
+_ROUNDING_PERIOD = 20
+_DIVING_PERIOD = 400
+# Below this many unsolved nodes in a row, an unbounded range is not split again: that might never end.
+_MOST_FAILURES = 6
+
+
+class State(NamedTuple):
+    """The parent's bounds and cuts, which siblings share, and the branching that made this node."""
+
+    bounds: bytes = b""  # of the integers: lower, then upper; empty at the root
+    cuts: bytes = b""
+    variable: int = 0
+    low: float = -math.inf
+    high: float = math.inf
+    failures: int = 0  # unsolved ancestors in a row
+    has_ray: bool = False  # an improving ray is known, so any solution proves the problem unbounded
+
+
+class MisdpSearch(Problem[State]):
+    """A `Misdp` for `bnb_core.solve`. A solution's value is x, and its key is the values of the integers."""
+
+    default_branch = "pseudocost"
+
+    def __init__(
+        self, problem: Misdp, *, heuristics: bool = True, cuts: bool = True, fixing: bool = True
+    ) -> None:
+        require_solvable_blocks(problem)
+        self.problem = problem
+        self.heuristics, self.cuts, self.fixing = heuristics, cuts, fixing
+        self.sense = problem.sense
+        self.objective_step = objective_step(problem)
+        self.absolute_gap = absolute_gap(problem)
+        self._sign = 1.0 if problem.sense == "min" else -1.0
+        self._integers = np.flatnonzero(problem.integer)
+
+    def fingerprint(self) -> Any:
+        data = self.problem
+        matrix = (data.A.data, data.A.indices.astype(np.int64), data.A.indptr.astype(np.int64))
+        return (
+            data.c,
+            matrix,
+            data.b,
+            data.cones,
+            data.lower,
+            data.upper,
+            data.integer,
+            data.offset,
+            data.sense,
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        derived = ("_relaxer", "_feasibility_relaxer", "_separator")
+        return {name: value for name, value in vars(self).items() if name not in derived}
+
+    @cached_property
+    def _relaxer(self) -> Relaxer:
+        return Relaxer(presolve(self.problem), self.problem.is_feasible)
+
+    @cached_property
+    def _feasibility_relaxer(self) -> Relaxer:
+        return Relaxer(replace(self._relaxer.program, c=0 * self.problem.c), self.problem.is_feasible)
+
+    @cached_property
+    def _separator(self) -> Separator:
+        return Separator(self._relaxer.program)
+
+    def root(self) -> State:
+        return State()
+
+    def exhaustive(self) -> MisdpSearch:
+        """A node offers choices until every integer is fixed, so a leaf holds one distinct solution already."""
+        return self
+
+    def evaluate(self, state: State, cutoff: float) -> Bounded | Infeasible | Unsolved:
+        work: Counter[str] = Counter()
+        outcome = self._evaluate(state, self._sign * cutoff, work)
+        outcome.relaxations = work.pop("relaxations", 0)
+        outcome.counters = +work
+        return outcome
+
+    def _evaluate(self, state: State, cutoff: float, work: Counter[str]) -> Bounded | Infeasible | Unsolved:
+        is_root = not state.bounds
+        relaxer = self._feasibility_relaxer if state.has_ray else self._relaxer
+        cutoff = math.inf if state.has_ray else cutoff
+        if is_root and has_indivisible_equation(relaxer.program):
+            return Infeasible("an equation on integers has no whole solution")
+        box = relaxer.tighten(self._box(state), cutoff)
+        if box is None:
+            return Infeasible("the bounds that the constraints imply contradict each other")
+        relaxed, cuts = self._relax_and_cut(relaxer, state, box, cutoff, work)
+        if relaxed.bound == math.inf:
+            return Infeasible("the continuous relaxation is infeasible")
+        if relaxed.bound == -math.inf and is_root and has_improving_ray(relaxer.program, work):
+            return self._evaluate(state._replace(has_ray=True), cutoff, work)
+
+        points = [] if relaxed.solution is None else [relaxed.solution]
+        choices: list[Choice] = []
+        if relaxed.bound < cutoff and not relaxer.is_leaf(box):
+            points += self._find_points(relaxer, state, box, relaxed, cuts, cutoff, work)
+            narrowed = self._fixed_by_reduced_costs(box, relaxed, cutoff, work) if self.fixing else box
+            choices = self._choices(state, narrowed, relaxed, cuts)
+        solutions = [self._solution(point, state) for point in points]
+        if relaxed.bound == -math.inf or (relaxed.x is None and relaxed.bound < cutoff):
+            work["unsolved"] += 1
+        if relaxed.bound == -math.inf:
+            reason = "a relaxation gave neither a bound, nor a proof of infeasibility, nor an improving ray"
+            return Unsolved(reason, choices=choices, solutions=solutions)
+        bound = -math.inf if state.has_ray else relaxed.bound
+        return Bounded(self._sign * bound, choices=choices, solutions=solutions)
+
+    def _box(self, state: State) -> Box:
+        program = self._relaxer.program
+        box = Box(program.lower, program.upper)
+        if not state.bounds:
+            return box
+        box = box.narrowed(self._integers, *np.frombuffer(state.bounds).reshape(2, -1))
+        return box.narrowed(state.variable, state.low, state.high)
+
+    def _relax_and_cut(
+        self, relaxer: Relaxer, state: State, box: Box, cutoff: float, work: Counter[str]
+    ) -> tuple[Relaxed, np.ndarray]:
+        """Only the root solves again after a round of cuts. Elsewhere the children are the first to use them."""
+        is_root = not state.bounds
+        cuts = np.frombuffer(state.cuts).reshape(-1, len(box.lower) + 1)
+        relaxed = relaxer.relax(box, cutoff, work, None if relaxer.is_leaf(box) else cuts)
+        if not self.cuts or relaxer.is_leaf(box) or not (is_root or len(cuts)):
+            return relaxed, cuts
+        for _ in range(_ROOT_CUT_ROUNDS):
+            if relaxed.x is None or relaxed.bound >= cutoff or should_stop():
+                break
+            new = self._separator.separate(box, relaxed.x)
+            work["cuts"] += len(new)
+            cuts = worth_keeping(np.vstack([cuts, new]), relaxed.x)
+            if not (is_root and len(new)):
+                break
+            stronger = relaxer.relax(box, cutoff, work, cuts)
+            if not stronger.bound > relaxed.bound + 1e-4 * abs(relaxed.bound):
+                break
+            relaxed = stronger
+        return relaxed, cuts
+
+    def _find_points(
+        self,
+        relaxer: Relaxer,
+        state: State,
+        box: Box,
+        relaxed: Relaxed,
+        cuts: np.ndarray,
+        cutoff: float,
+        work: Counter[str],
+    ) -> list[np.ndarray]:
+        x = relaxed.x
+        if x is None:
+            return []
+        if heuristics.fractionality(x[self._integers]).max() <= 10 * INTEGRALITY:
+            point = heuristics.complete(relaxer, box, np.round(x), cutoff, work)
+            return [] if point is None else [point]
+        if not self.heuristics:
+            return []
+        points: list[np.ndarray] = []
+
+        def take(point: np.ndarray | None) -> None:
+            nonlocal cutoff
+            if point is not None:
+                points.append(point)
+                work["heuristic solutions"] += 1
+                cutoff = min(cutoff, relaxer.program.objective(point))
+
+        draw = zlib.crc32(np.stack(box)[:, self._integers].astype("<f8").tobytes()) if state.bounds else 0
+        take(heuristics.round_and_check(relaxer, box, x, cutoff, work))
+        if draw % _ROUNDING_PERIOD == 0:
+            for rounding in (np.round, heuristics.rounded_up):
+                take(heuristics.round_and_propagate(relaxer, box, x, cutoff, work, rounding))
+        if draw % _DIVING_PERIOD == 0 and relaxed.bound < cutoff:
+            take(heuristics.dive(relaxer, box, cutoff, work, _DIVE_SOLVES, cuts))
+        return points
+
+    def _fixed_by_reduced_costs(self, box: Box, relaxed: Relaxed, cutoff: float, work: Counter[str]) -> Box:
+        """An integer cannot move further from its favoured bound than the room below the cutoff pays for."""
+        if relaxed.reduced_costs is None or not math.isfinite(cutoff - relaxed.bound):
+            return box
+        costly = self._integers[
+            np.abs(relaxed.reduced_costs[self._integers]) > 1e-9 * (cutoff - relaxed.bound)
+        ]
+        costs = relaxed.reduced_costs[costly]
+        steps = np.floor((cutoff - relaxed.bound) / np.abs(costs) + INTEGRALITY)
+        low = np.where(costs < 0, box.upper[costly] - steps, -np.inf)
+        high = np.where(costs > 0, box.lower[costly] + steps, np.inf)
+        narrowed = box.narrowed(costly, low, high)
+        work["fixed by reduced cost"] += int((box.free & ~narrowed.free).sum())
+        return narrowed
+
+    def _choices(self, state: State, box: Box, relaxed: Relaxed, cuts: np.ndarray) -> list[Choice]:
+        is_solved = relaxed.x is not None and relaxed.bound > -math.inf
+        failures = 0 if is_solved else state.failures + 1
+        bounds = np.stack(box)[:, self._integers].tobytes()
+        shared = State(bounds, cuts.tobytes(), failures=failures, has_ray=state.has_ray)
+        candidates = self._integers[box.free[self._integers]]
+        if not len(candidates):
+            return [Choice("fixed", [shared], distances=[0.0])]
+        if failures > _MOST_FAILURES:
+            candidates = candidates[np.isfinite(box.upper - box.lower)[candidates]]
+        x = np.clip(0.5 if relaxed.x is None else relaxed.x, *box)
+        distance = heuristics.fractionality(x[candidates])
+        if len(candidates) and distance.max() > 10 * INTEGRALITY:
+            # Beside true fractions, the solver's noise is not worth offering.
+            candidates = candidates[distance > max(10 * INTEGRALITY, 1e-3 * distance.max())]
+        elif len(candidates):
+            x = np.round(x)
+            candidates = candidates[[np.argmin((box.upper - box.lower)[candidates])]]
+        return [_split(shared, int(j), float(x[j]), float(box.upper[j])) for j in candidates]
+
+    def _solution(self, x: np.ndarray, state: State) -> Solution:
+        objective = -self._sign * math.inf if state.has_ray else self.problem.objective(x)
+        return Solution(objective, x + 0.0, tuple(int(value) for value in x[self._integers]))
+
+
+def _split(shared: State, variable: int, value: float, upper: float) -> Choice:
+    below = float(min(math.floor(value), upper - 1))
+    down = shared._replace(variable=variable, high=below), value - below
+    up = shared._replace(variable=variable, low=below + 1), below + 1 - value
+    # The order is fixed, because pseudocosts are kept by position. Rounding up tends to keep a matrix PSD.
+    children, distances = zip(up, down, strict=True)
+    return Choice(variable, children, min(distances), distances=distances, value=value)
