@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import bisect
 import math
-from collections.abc import Hashable
 from typing import Any
 
 from bnb_core.problem import Solution
@@ -16,41 +16,51 @@ class Incumbents:
         self._sign = sign
         self._capacity = capacity
         self.solutions: list[Solution] = []
+        self._identities: list[Any] = []  # one for each solution
 
     @property
     def best(self) -> float:
         """The least signed objective; infinite while there is no solution."""
-        return self._sign * self.solutions[0].objective if self.solutions else math.inf
+        return self._signed(self.solutions[0]) if self.solutions else math.inf
 
     @property
     def threshold(self) -> float:
         """The signed objective that a solution must beat to be kept."""
-        full = len(self.solutions) == self._capacity
-        return self._sign * self.solutions[-1].objective if full else math.inf
+        return self._signed(self.solutions[-1]) if len(self.solutions) == self._capacity else math.inf
 
     def offer(self, solution: Solution) -> bool:
         """Keep the solution if it belongs among the best, and say whether it did. Ties keep the older one."""
-        objective = self._sign * solution.objective
+        objective = self._signed(solution)
         if math.isnan(objective):
             raise ValueError("a solution's objective is NaN")
         if objective >= self.threshold:
             return False
+        identity = None
         if self._capacity > 1:
-            identity = _identity(solution)
-            for position, kept in enumerate(self.solutions):
-                if _identity(kept) == identity:
-                    if self._sign * kept.objective <= objective:
-                        return False
-                    del self.solutions[position]
-                    break
-        self.solutions.append(solution)
-        self.solutions.sort(key=lambda kept: self._sign * kept.objective)
-        del self.solutions[self._capacity :]
+            identity = _comparable(solution.value if solution.key is None else solution.key)
+        if identity in self._identities:
+            twin = self._identities.index(identity)
+            if self._signed(self.solutions[twin]) <= objective:
+                return False
+            del self.solutions[twin], self._identities[twin]
+        place = bisect.bisect_right(self.solutions, objective, key=self._signed)
+        self.solutions.insert(place, solution)
+        self._identities.insert(place, identity)
+        del self.solutions[self._capacity :], self._identities[self._capacity :]
         return True
 
+    def _signed(self, solution: Solution) -> float:
+        return self._sign * solution.objective
 
-def _identity(solution: Solution) -> Hashable | Any:
-    if solution.key is not None:
-        return solution.key
-    # Arrays compare element by element, which gives no single answer.
-    return solution.value.tolist() if hasattr(solution.value, "tolist") else solution.value
+
+def _comparable(value: Any) -> Any:
+    """The value with its arrays as lists: arrays compare element by element, which gives no single answer."""
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if isinstance(value, tuple | list):
+        return [_comparable(item) for item in value]
+    if isinstance(value, dict):
+        return {name: _comparable(item) for name, item in value.items()}
+    if hasattr(value, "__dataclass_fields__"):
+        return type(value), [_comparable(getattr(value, name)) for name in value.__dataclass_fields__]
+    return value
