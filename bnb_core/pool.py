@@ -33,12 +33,12 @@ class Pool:
         return self._bounds.least()
 
     def push(self, node: Node, *, dive: bool = False) -> None:
-        self._bounds.add(node.bound)
         if dive:
             self._dive.append(node)
         else:
             self._pushes += 1
             heapq.heappush(self._queue, (self._rule.priority(node), -self._pushes, node))
+        self._bounds.add(node.bound)
 
     def pop(self) -> Node:
         node = self._dive.pop() if self._dive else heapq.heappop(self._queue)[2]

@@ -101,8 +101,10 @@ class Problem(ABC, Generic[State]):
     def prepare(self) -> None:
         """Load or compile what `evaluate` needs. Runs once in each process, before the clock starts."""
 
+    def fingerprint(self) -> Any:
+        """The data that define the problem and the meaning of its states. A checkpoint holds their hash."""
+        return vars(self)
+
     def exhaustive(self) -> Problem[State]:
         """This problem with at most one distinct solution in each leaf, as a proof of the k best needs."""
-        raise InputError(
-            f"prove_best: {type(self).__name__} has no `exhaustive` method, which a proof needs"
-        )
+        raise InputError(f"prove_best: {type(self).__name__} has no `exhaustive` method, which a proof needs")

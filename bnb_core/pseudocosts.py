@@ -36,7 +36,7 @@ class Pseudocosts:
     def gains(self, choice: Choice) -> list[float]:
         """The expected rise of the bound in each child."""
         gains = []
-        for index, distance in enumerate(choice.distances or (1.0,) * len(choice.children)):
+        for index, distance in enumerate(distances_of(choice)):
             seen = self.observations.get((choice.key, index)) or self._overall.get(index)
             gains.append(distance * seen[0] / seen[1] if seen else distance)
         return gains
@@ -46,6 +46,10 @@ class Pseudocosts:
         return int(
             min(self.observations.get((choice.key, i), (0, 0))[1] for i in range(len(choice.children)))
         )
+
+
+def distances_of(choice: Choice) -> Sequence[float]:
+    return (1.0,) * len(choice.children) if choice.distances is None else choice.distances
 
 
 def _add(table: dict, key: Hashable, total: float, count: float) -> None:

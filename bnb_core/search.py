@@ -12,6 +12,7 @@ from bnb_core.events import Fate
 from bnb_core.ledger import Ledger
 from bnb_core.node import Node
 from bnb_core.problem import Bounded, Choice, Infeasible, Outcome, Problem, Unsolved
+from bnb_core.pseudocosts import distances_of
 from bnb_core.stopping import StopWatch, should_stop, watching
 
 # The loan under which the node being evaluated stands in the ledger.
@@ -154,7 +155,7 @@ class _Context:
         parent = self.node
         if not choice.children:
             raise ValueError(f"the choice {choice.key!r} has no children")
-        distances = choice.distances or (1.0,) * len(choice.children)
+        distances = distances_of(choice)
         return [
             Node(
                 state, parent.bound, parent.bound, parent.depth + 1, 0, parent.id, choice.key, index, distance

@@ -22,7 +22,11 @@ class Tolerances:
         if not math.isfinite(objective):
             return objective
         slack = _GAP_SHARE * max(self.relative_gap * abs(objective), self.absolute_gap)
-        return objective - max(slack, self.objective_step * (1 - 10 * _STEP_SLACK))
+        # Short of a whole step, also where the objective is so large that rounding would swallow the slack.
+        almost_a_step = self.objective_step - max(
+            10 * _STEP_SLACK * self.objective_step, 4 * math.ulp(objective)
+        )
+        return objective - max(slack, almost_a_step)
 
     def rounded(self, bound: float) -> float:
         """A bound raised to the next value that an objective can take."""
