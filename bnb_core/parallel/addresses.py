@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import ipaddress
+import os
 import socket
 from urllib.parse import urlsplit
 
 from bnb_core.errors import InputError
 
-TOKEN_ADVICE = (
-    "set RAY_AUTH_TOKEN to the cluster's token, or RAY_AUTH_TOKEN_PATH to a file that holds it "
-    "(`ray get-auth-token` on the head machine prints it)"
-)
 _CONNECT_SECONDS = 5.0
+# A head speaks gRPC, so it answers the HTTP/2 greeting with a frame whose fourth byte says SETTINGS.
+_HTTP2_GREETING = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n"
+_SETTINGS_FRAME = b"\x04"
 
 
 def split_address(address: str) -> tuple[str, int]:
@@ -38,11 +38,39 @@ def is_loopback(host: str) -> bool:
         return host == "localhost"
 
 
-def require_listener(host: str, port: int) -> None:
+def require_head(host: str, port: int) -> None:
     try:
-        socket.create_connection((host, port), timeout=_CONNECT_SECONDS).close()
+        with socket.create_connection((host, port), timeout=_CONNECT_SECONDS) as connection:
+            if os.environ.get("RAY_USE_TLS", "0").lower() in ("1", "true"):
+                return
+            connection.sendall(_HTTP2_GREETING)
+            if connection.recv(4, socket.MSG_WAITALL)[3:] == _SETTINGS_FRAME:
+                return
+            cause = "something else listens there, perhaps the dashboard"
     except (OSError, UnicodeError) as error:
+        cause = getattr(error, "strerror", None) or str(error)
+    raise InputError(
+        f"address: no Ray cluster answers at {host}:{port} ({cause}); check that it is running, "
+        "and that this is the address that `ray start --head` printed (usually port 6379)"
+    )
+
+
+def dashboard_url(address: str) -> str:
+    """The URL of a cluster's Jobs API. HOST:PORT stands for http://HOST:PORT."""
+    url = address.strip().rstrip("/")
+    url = url if "://" in url else f"http://{url}"
+    try:
+        parts = urlsplit(url)
+        if parts.scheme in ("http", "https") and parts.hostname not in (None, "auto") and parts.port != 0:
+            return url
+    except ValueError:
+        pass
+    raise InputError(f"address: expected the cluster's dashboard, such as http://HOST:8265, got {address!r}")
+
+
+def require_same_version(software: str, theirs: str, ours: str) -> None:
+    if theirs != ours:
         raise InputError(
-            f"address: no Ray cluster answers at {host}:{port} ({getattr(error, 'strerror', None) or error}); "
-            "check that it is running, and that this is the address that `ray start --head` printed"
-        ) from None
+            f"the cluster runs {software} {theirs} and this is {software} {ours}; "
+            f"use {software} {theirs} here, or start the cluster with {software} {ours}"
+        )

@@ -92,9 +92,13 @@ class Host:
             "RAY_USAGE_STATS_REPORT_URL": f"http://127.0.0.1:{self._report_sink.getsockname()[1]}/",
         }
 
-    def start_head(self, cpus: int, dashboard_port: int | None = None) -> None:
-        """`answer` then gives `node`, `address` and `dashboard`. Port 0 is any free one, None no dashboard."""
-        self.request("start_head", cpus=cpus, dashboard_port=dashboard_port, worker_home=str(Path.home()))
+    def start_head(self, cpus: int, *, takes_code: bool, dashboard_port: int | None = None) -> None:
+        """`answer` then gives `node`, `address` and `dashboard`.
+
+        Without `takes_code`, Ray's runtime environments do not work. Port 0 is any free one.
+        """
+        options = {"cpus": cpus, "takes_code": takes_code, "dashboard_port": dashboard_port}
+        self.request("start_head", worker_home=os.path.expanduser("~"), **options)
 
     def request(self, action: str, **arguments: Any) -> None:
         assert self._process.stdin is not None
@@ -122,11 +126,11 @@ class Host:
             return (self.folder / "host.log").read_text(errors="replace").strip().splitlines()[-1]
         return "its process ended"
 
-    def is_running(self) -> bool:
-        return self._process.poll() is None
+    def wait(self) -> None:
+        self._process.wait()
 
     def close(self) -> None:
-        if self.is_running():
+        if self._process.poll() is None:
             with contextlib.suppress(subprocess.TimeoutExpired):
                 self._process.communicate(b"\n", timeout=15)
             self._process.kill()

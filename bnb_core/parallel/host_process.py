@@ -16,12 +16,24 @@ import shutil
 import signal
 import sys
 import threading
+import time
 from typing import Any, NoReturn
 
 import psutil
 
 _OBJECT_STORE_BYTES = 256 * 2**20  # holds the problem and frontiers in flight; Ray spills the rest to disk
 _PR_SET_CHILD_SUBREAPER = 36
+
+# A raylet insists on two agents and dies with them. The stand-in only sleeps until the raylet is gone,
+# and the port -1 tells the raylet not to wait for one.
+_STAND_IN = 'sh -c "while kill -0 $PPID; do sleep 3; done"'
+_NO_DASHBOARD_AGENT = {
+    "--dashboard_agent_command": _STAND_IN,
+    "--metrics-agent-port": "-1",
+    "--metrics_export_port": "-1",
+    "--dashboard_agent_listen_port": "-1",
+}
+_NO_RUNTIME_ENV_AGENT = {"--runtime_env_agent_command": _STAND_IN, "--runtime_env_agent_port": "-1"}
 
 
 class _Nodes:
@@ -32,15 +44,19 @@ class _Nodes:
         self._folder = folder
         self._nodes: dict[str, Any] = {}
         self._gcs_address: str | None = None
-        self._jobs = False
+        self._worker_home = folder
 
-    def start_head(self, cpus: int, dashboard_port: int | None, worker_home: str) -> dict[str, Any]:
-        self._jobs = dashboard_port is not None
+    def start_head(
+        self, cpus: int, dashboard_port: int | None, takes_code: bool, worker_home: str
+    ) -> dict[str, Any]:
+        _notice_new_nodes_at_once()
+        if dashboard_port is None:
+            _leave_out_services(_NO_DASHBOARD_AGENT | ({} if takes_code else _NO_RUNTIME_ENV_AGENT))
         self._worker_home = worker_home
         answer = self._start(
             cpus,
             no_monitor=True,
-            include_dashboard=self._jobs,
+            include_dashboard=dashboard_port is not None,
             dashboard_host="127.0.0.1",
             dashboard_port=dashboard_port,
         )
@@ -59,14 +75,9 @@ class _Nodes:
         return {}
 
     def _start(self, cpus: int, **options: Any) -> dict[str, Any]:
-        import ray._private.utils
         from ray._private.node import Node
         from ray._private.parameter import RayParams
 
-        if not self._jobs:
-            # Without jobs there is no use for the dashboard's process, and its agent runs in minimal form.
-            Node.start_api_server = lambda *_, **__: None  # type: ignore[method-assign]
-            ray._private.utils.get_dashboard_dependency_error = lambda: ImportError("not wanted")
         parameters = RayParams(
             num_cpus=cpus,
             num_gpus=0,
@@ -80,6 +91,39 @@ class _Nodes:
         node = Node(parameters, head=self._gcs_address is None, shutdown_at_exit=False, spawn_reaper=True)
         self._nodes[node.node_id] = node
         return {"node": node.node_id}
+
+
+def _leave_out_services(flags: dict[str, str]) -> None:
+    """Ray has no switch for these. Together they cost more time and memory than everything else it starts."""
+    from ray._private import services, utils
+
+    start_process = services.start_ray_process
+
+    def start_with_flags(command: list[str], process_type: str, **options: Any) -> Any:
+        if process_type == "raylet":
+            command = [word for word in command if word.partition("=")[0] not in flags]
+            command += [f"{flag}={value}" for flag, value in flags.items()]
+        return start_process(command, process_type, **options)
+
+    services.start_ray_process = start_with_flags  # type: ignore[assignment]
+    services.start_api_server = lambda *_, **__: (None, None)
+    utils.get_dashboard_dependency_error = lambda: ImportError("unused")  # finding out imports them all
+
+
+def _notice_new_nodes_at_once() -> None:
+    """Ray looks for a node that it has started once a second."""
+    from ray._private import services
+    from ray._raylet import GcsClient
+
+    get_node = services.get_node
+
+    def get_node_once_registered(gcs_address: str, node_id: str) -> Any:
+        head, deadline = GcsClient(address=gcs_address), time.monotonic() + 20
+        while time.monotonic() < deadline and node_id not in [key.hex() for key in head.get_all_node_info()]:
+            time.sleep(0.02)
+        return get_node(gcs_address, node_id)
+
+    services.get_node = get_node_once_registered
 
 
 def _kill(processes: list[psutil.Process]) -> None:

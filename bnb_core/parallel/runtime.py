@@ -11,13 +11,15 @@ import threading
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from importlib import metadata
 from typing import Any
 
 from bnb_core.errors import InputError, SearchError
-from bnb_core.parallel.addresses import TOKEN_ADVICE, is_loopback, require_listener, split_address
+from bnb_core.parallel.addresses import is_loopback, require_head, require_same_version, split_address
 from bnb_core.parallel.environment import LOOPBACK, MULTI_MACHINE, NO_REPORTS, ONE_THREAD, changed_environment
 from bnb_core.parallel.host import Abandoned, Host
-from bnb_core.parallel.shipping import own_modules, staged_code
+from bnb_core.parallel.shipping import code_archive
+from bnb_core.parallel.tokens import read_token, token_refused
 
 __all__ = ["Abandoned", "connect"]
 
@@ -104,7 +106,7 @@ def _require_connected_to(address: str) -> None:
 def _start_private(cleanup: ExitStack, workers: int, abandoned: Callable[[], bool]) -> None:
     host = Host()
     cleanup.callback(host.close)
-    host.start_head(cpus=workers)
+    host.start_head(workers, takes_code=False)
     private = {**LOOPBACK, "RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": host.token}
     foreign = dict.fromkeys(("RAY_JOB_CONFIG_JSON_ENV_VAR", "RAY_RUNTIME_ENV_HOOK", "RAY_USE_TLS"))
     cleanup.enter_context(_configured_ray({**private, **foreign}))  # imports Ray while the host does
@@ -119,16 +121,17 @@ def _join(cleanup: ExitStack, address: str) -> None:
     if address == "auto":
         address = _running_cluster()
     host, port = split_address(address)
-    require_listener(host, port)
+    require_head(host, port)
+    read_token()  # Ray would abort the process over a token file that it cannot read
     cleanup.enter_context(_configured_ray(LOOPBACK if is_loopback(host) else NO_REPORTS))
-    _require_usable_cluster(address)
+    _require_membership(address)
     # In a Ray job, what the job came with stands; Ray refuses to be told the same thing twice.
     given = json.loads(os.environ.get("RAY_JOB_CONFIG_JSON_ENV_VAR", "{}")).get("runtime_env") or {}
     variables = {name: value for name, value in ONE_THREAD.items() if name not in given.get("env_vars", {})}
     with ExitStack() as staging:
         runtime_env: dict[str, Any] = {"env_vars": variables}
         if "working_dir" not in given:
-            runtime_env["working_dir"] = str(staging.enter_context(staged_code(own_modules())))
+            runtime_env["working_dir"] = str(staging.enter_context(code_archive()))
         try:
             _attach(cleanup, address, runtime_env=runtime_env)
         except (ConnectionError, RuntimeError) as error:
@@ -136,7 +139,7 @@ def _join(cleanup: ExitStack, address: str) -> None:
 
 
 def _running_cluster() -> str:
-    with _configured_ray(NO_REPORTS):
+    with _configured_ray(LOOPBACK):
         from ray._private.services import get_ray_address_from_environment
 
         try:
@@ -147,8 +150,29 @@ def _running_cluster() -> str:
             ) from None
 
 
-def _require_usable_cluster(address: str) -> None:
-    pass
+def _require_membership(address: str) -> None:
+    """Ray would take a minute to report some of these, and in its own terms."""
+    from ray._private.services import find_node_ids
+    from ray._raylet import GcsClient
+    from ray.exceptions import AuthenticationError, RayError
+
+    try:
+        head = GcsClient(address=address)
+        nodes = head.get_all_node_info(timeout=30)
+        versions = json.loads(head.internal_kv_get(b"CLUSTER_METADATA", b"cluster", timeout=30))
+    except AuthenticationError:
+        raise token_refused(address) from None
+    except RayError as error:
+        raise InputError(f"address: cannot join the cluster at {address}: {_one_line(error)}") from error
+    require_same_version("Ray", versions["ray_version"], metadata.version("ray"))
+    if os.environ.get("RAY_DEFAULT_PYTHON_VERSION_MATCH_LEVEL") != "minor":
+        require_same_version("Python", versions["python_version"], "{}.{}.{}".format(*sys.version_info))
+    alive = {node.node_id.hex() for node in nodes.values() if node.state == node.ALIVE}
+    if alive.isdisjoint(find_node_ids()):
+        raise InputError(
+            f"address: this machine is not part of the cluster at {address}; run this on one of its "
+            f"machines, add this one with `ray start --address {address} --num-cpus 0`, or submit a job"
+        )
 
 
 @contextmanager

@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import importlib.util
 import os
-import shutil
 import site
 import sys
 import sysconfig
 import tempfile
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from importlib import metadata
 from pathlib import Path
 
 from bnb_core.errors import InputError
+
+JOB_PROGRAM = "_bnb_job"  # what job_process.py is called in the archive
 
 _OUR_PACKAGES = ("bnb_core", "_bnb_support", "truss_problem", "misdp_problem")
 _LARGEST_DATA_FILE = 5 * 2**20
@@ -21,24 +24,36 @@ _LARGEST_UPLOAD = 95 * 2**20  # Ray's Jobs API takes 100 MiB
 
 
 @contextmanager
-def staged_code(modules: Iterable[str] = ()) -> Iterator[Path]:
-    """A temporary folder with our packages and the top-level `modules`, ready to be put on an import path."""
-    with tempfile.TemporaryDirectory(prefix="bnb-code-") as name:
-        folder, size = Path(name), 0
-        for module in sorted({*_OUR_PACKAGES, *modules}):
-            for source, relative in _files_of(module):
-                size += source.stat().st_size
-                if size > _LARGEST_UPLOAD:
-                    raise InputError(
-                        f"the module {module} is too large to send to the cluster: "
-                        "move its data elsewhere, or install it here and on every machine"
-                    )
-                (folder / relative).parent.mkdir(parents=True, exist_ok=True)
-                shutil.copyfile(source, folder / relative)
-        yield folder
+def code_archive() -> Iterator[Path]:
+    """A temporary zip file of our packages and the user's own modules, for a Ray working directory.
+
+    The same code gives the same bytes, so a cluster unpacks it, and compiles what it must, only once.
+    """
+    with tempfile.TemporaryDirectory(prefix="bnb-code-") as folder:
+        path = Path(folder, "code.zip")
+        with zipfile.ZipFile(path, "w") as archive:
+
+            def add(name: str, content: bytes) -> None:
+                archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED, compresslevel=1)
+
+            add(f"{JOB_PROGRAM}.py", Path(__file__).with_name("job_process.py").read_bytes())
+            # Results name the version that made them, also where the distribution is not installed.
+            with suppress(metadata.PackageNotFoundError):
+                version = metadata.version("bnb-truss")
+                fields = f"Metadata-Version: 2.1\nName: bnb-truss\nVersion: {version}\n"
+                add(f"bnb_truss-{version}.dist-info/METADATA", fields.encode())
+            for module in sorted({*_OUR_PACKAGES, *_own_modules()}):
+                for name, source in sorted(dict(_files_of(module)).items()):
+                    add(name, source.read_bytes())
+                    if path.stat().st_size > _LARGEST_UPLOAD:
+                        raise InputError(
+                            f"the module {module} is too large to send to the cluster: "
+                            "move its data elsewhere, or install it here and on every machine"
+                        )
+        yield path
 
 
-def own_modules() -> set[str]:
+def _own_modules() -> set[str]:
     """The imported top-level modules that are the user's own: neither Python's nor installed ones."""
     paths = sysconfig.get_paths()
     installed = [paths["stdlib"], paths["platstdlib"], *site.getsitepackages(), site.getusersitepackages()]
@@ -53,29 +68,34 @@ def own_modules() -> set[str]:
     return own
 
 
-def _files_of(module: str) -> Iterator[tuple[Path, Path]]:
-    """Each file of a top-level module, and its place below the import path."""
+def _files_of(module: str) -> Iterator[tuple[str, Path]]:
+    """Each file of a top-level module, after its name in the archive."""
     try:
         spec = importlib.util.find_spec(module)
     except (ImportError, ValueError):  # made at run time, so it has no files
         return
-    if spec is None:
+    if spec is None or module == JOB_PROGRAM:
         return
     if spec.submodule_search_locations is None:
         if spec.origin and os.path.isfile(spec.origin):
-            yield Path(spec.origin), Path(Path(spec.origin).name)
+            yield Path(spec.origin).name, Path(spec.origin)
         return
-    # A folder without __init__.py may be a whole project, of which only the code is wanted.
-    with_data = spec.origin is not None
     for location in spec.submodule_search_locations:
         for parent, folders, names in os.walk(location):
             folders[:] = [name for name in folders if _may_hold_code(Path(parent, name))]
-            for file in (Path(parent, name) for name in names if not name.startswith(".")):
-                if file.is_file() and (
-                    file.suffix in {".py", ".so"} or (with_data and file.stat().st_size <= _LARGEST_DATA_FILE)
-                ):
-                    yield file, module / file.relative_to(location)
+            for file in (Path(parent, name) for name in names):
+                # A folder without __init__.py may be a whole project, of which only the code is wanted.
+                if _is_wanted(file, with_data=spec.origin is not None):
+                    yield f"{module}/{file.relative_to(location).as_posix()}", file
 
 
 def _may_hold_code(folder: Path) -> bool:
-    return not folder.name.startswith((".", "__pycache__")) and not (folder / "pyvenv.cfg").exists()
+    return not folder.name.startswith(".") and not (folder / "pyvenv.cfg").exists()
+
+
+def _is_wanted(file: Path, with_data: bool) -> bool:
+    if file.name.startswith(".") or not file.is_file():
+        return False
+    if file.parent.name == "__pycache__":
+        return file.suffix in {".nbi", ".nbc"}  # Numba's cache spares machines like this one the compilation
+    return file.suffix in {".py", ".so"} or (with_data and file.stat().st_size <= _LARGEST_DATA_FILE)

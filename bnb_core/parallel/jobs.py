@@ -1,0 +1,189 @@
+"""Runs a search as a Ray job, on a cluster that shares neither a disk nor our packages with this machine."""
+
+from __future__ import annotations
+
+import json
+import secrets
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from urllib.parse import quote
+
+from bnb_core.errors import InputError, SearchError, StopSearch
+from bnb_core.events import Listener
+from bnb_core.parallel.addresses import dashboard_url
+from bnb_core.parallel.environment import NO_REPORTS, ONE_THREAD
+from bnb_core.parallel.job_log import JobLog, read_log
+from bnb_core.parallel.job_process import PYTHON_VARIABLE, REQUEST_FOLDER
+from bnb_core.parallel.shipping import JOB_PROGRAM, code_archive
+from bnb_core.result import Progress, Result
+
+if TYPE_CHECKING:
+    from bnb_core.parallel.job_client import JobClient
+
+# Runs on the cluster: searches with `address="auto"` and these listeners, and returns the result as JSON values.
+Task = Callable[[Sequence[Listener]], dict[str, Any]]
+
+_CORE_LIBRARIES = ("numpy", "psutil", "ray", "threadpoolctl")
+_STOP_GRACE_SECONDS = 60  # Ray's own 3 s are too few to write a large checkpoint
+_OUTAGE_SECONDS = 60.0  # how long a wait outlasts a cluster that does not answer
+
+
+@dataclass(frozen=True)
+class JobStatus:
+    """`state` is pending, running, succeeded, stopped or failed. `message` says why a job failed."""
+
+    state: str
+    progress: Progress | None = None
+    message: str = ""
+
+    @property
+    def ended(self) -> bool:
+        return self.state not in ("pending", "running")
+
+
+def submit_task(task: Task, address: str, libraries: Iterable[str] = ()) -> str:
+    """Start `task` on the cluster whose dashboard is at `address`, and return the job's id.
+
+    `libraries` are the modules that the cluster must have installed for it.
+    """
+    url = dashboard_url(address)
+    from ray import cloudpickle
+
+    from bnb_core.parallel.job_client import JobClient
+
+    try:
+        pickled = cloudpickle.dumps(task)
+    except Exception as error:
+        raise InputError(f"the job cannot be sent to a cluster, as it does not pickle: {error}") from error
+    client = JobClient(url)
+    client.require_same_ray()
+    needs = {"python": _python_release(), "libraries": sorted({*_CORE_LIBRARIES, *libraries})}
+    # The request travels apart from the code, so that the cluster can keep the code for the next job.
+    with code_archive() as code, tempfile.TemporaryDirectory(prefix="bnb-job-") as folder:
+        request = Path(folder, REQUEST_FOLDER)
+        request.mkdir()
+        (request / "task.pickle").write_bytes(pickled)
+        (request / "needs.json").write_text(json.dumps(needs))
+        return client.submit_job(
+            submission_id=f"bnb-{secrets.token_hex(5)}",
+            entrypoint=f'exec "${{{PYTHON_VARIABLE}:-python}}" -m {JOB_PROGRAM}',
+            runtime_env={
+                "working_dir": str(code),
+                "py_modules": [str(request)],
+                "worker_process_setup_hook": f"{JOB_PROGRAM}.note_python",
+                "env_vars": {
+                    **NO_REPORTS,
+                    **ONE_THREAD,
+                    "RAY_JOB_STOP_WAIT_TIME_S": str(_STOP_GRACE_SECONDS),
+                },
+            },
+        )
+
+
+def _python_release() -> str:
+    return f"{sys.version_info.major}.{sys.version_info.minor}"
+
+
+class RemoteJob:
+    """A job on a cluster. Its id and address are all it takes to reach it again, from any machine.
+
+    A plugin's subclass says in `_decode` how the JSON values that its task returned become a result.
+    """
+
+    def __init__(self, id: str, address: str) -> None:
+        if not id.strip(". "):
+            raise InputError(f"job: expected the id that submitting it gave, got {id!r}")
+        self.id = id.strip()
+        self.address = dashboard_url(address)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.id!r}, {self.address!r})"
+
+    def status(self) -> JobStatus:
+        """Where the job stands now."""
+        return self._look()[0]
+
+    def stop(self) -> JobStatus:
+        """End the search as Ctrl-C would, and wait for that. Its result, with the gap left, can be fetched."""
+        asked = False
+        for status, _ in self._watch():
+            # Ray drops a request that comes while it is still setting the job up.
+            asked = asked or status.ended or self._client.stop_job(self._quoted_id)
+        return status
+
+    def fetch(self, listeners: Iterable[Listener] = ()) -> Any:
+        """Wait for the job to end and return its result. Listeners hear `on_progress` and `on_finish`.
+
+        Ctrl-C ends the wait and leaves the job running; a listener's `StopSearch` stops the job. If the job
+        failed, `SearchError` says why, and holds the result until then if there is one.
+        """
+        listeners, told = tuple(listeners), 0
+        for status, log in self._watch():  # noqa: B007 (the last status is used below)
+            try:
+                if len(log.progress) > told:
+                    told = len(log.progress)
+                    for listener in listeners:
+                        listener.on_progress(log.progress[-1])
+            except StopSearch:
+                self.stop()
+        if log.refusal is not None:
+            raise InputError(log.refusal)
+        result = None if log.result is None else self._decode(log.result)
+        if result is not None:
+            for listener in listeners:
+                listener.on_finish(result)
+        if log.failure is not None or (result is None and status.state == "failed"):
+            raise SearchError(f"job {self.id} failed: {status.message}", result)
+        if result is None:
+            why = "was stopped before it had one" if status.state == "stopped" else "ran something else"
+            raise SearchError(f"job {self.id} has no result: it {why}")
+        return result
+
+    def _decode(self, data: dict[str, Any]) -> Result:
+        raise NotImplementedError
+
+    @cached_property
+    def _client(self) -> JobClient:
+        from bnb_core.parallel.job_client import JobClient
+
+        return JobClient(self.address)
+
+    @property
+    def _quoted_id(self) -> str:
+        return quote(self.id, safe="")
+
+    def _look(self) -> tuple[JobStatus, JobLog]:
+        # In this order, so that the log of a job that has ended is complete.
+        details = self._client.get_job_info(self._quoted_id)
+        log = read_log(self._client.get_job_logs(self._quoted_id))
+        state, message = details.status.value.lower(), log.refusal or log.failure or ""
+        if state == "failed" and not message:
+            died = f"it ended with exit code {details.driver_exit_code} after printing: {log.last_line}"
+            message = (
+                died if details.driver_exit_code else (details.message or "").strip().rpartition("\n")[2]
+            )
+        return JobStatus(state, log.progress[-1] if log.progress else None, message), log
+
+    def _watch(self) -> Iterator[tuple[JobStatus, JobLog]]:
+        """Looks at the job until it has ended, less often the longer that takes."""
+        from bnb_core.parallel.job_client import Unreachable
+
+        status, log = self._look()
+        started = answered = time.monotonic()
+        yield status, log
+        while not status.ended:
+            time.sleep(min(max((time.monotonic() - started) / 100, 0.25), 5.0))
+            try:
+                status, log = self._look()
+            except Unreachable as error:
+                if time.monotonic() - answered < _OUTAGE_SECONDS:
+                    continue
+                raise SearchError(f"lost touch with job {self.id}, which may still run: {error}") from None
+            answered = time.monotonic()
+            yield status, log
