@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 import difflib
-import os
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import fields
+from numbers import Real
 from typing import Any
 
 import bnb_core
 from bnb_core import InputError, Listener, SearchError, Settings, Solution, Status
-from truss_problem.design import Design
+from truss_problem.design import as_solution
+from truss_problem.design_file import stated_design
 from truss_problem.model import TrussProblem
-from truss_problem.reading import load_problem
+from truss_problem.resizing import fitted
 from truss_problem.result import TrussResult, installed_versions
+from truss_problem.result_file import naming
+from truss_problem.sources import ProblemSource, as_problem
+from truss_problem.verification import verify
 
 # Each method's back ends; the first is its default.
 BACKENDS = {"fast": ("native", "clarabel", "cvxpy"), "published": ("clarabel", "cvxpy")}
-
-ProblemSource = TrussProblem | str | os.PathLike[str]
+METHOD_OPTIONS = ("method", "backend", "heuristics", "cuts", "fixing")
 
 
 def solve(
@@ -46,11 +49,11 @@ def solve(
     options: dict[str, Any] = {
         "method": method,
         "backend": chosen_backend(method, backend),
-        "heuristics": heuristics,
-        "cuts": cuts,
-        "fixing": fixing,
+        "heuristics": bool(heuristics),
+        "cuts": bool(cuts),
+        "fixing": bool(fixing),
     }
-    known = list(_start_solutions(truss, start))
+    known = start_solutions(truss, start)
     search = search_problem(truss, **options)
 
     def completed(result: bnb_core.Result) -> TrussResult:
@@ -90,16 +93,6 @@ def search_problem(
     return FastSearch(truss, backend=backend, heuristics=heuristics, cuts=cuts, fixing=fixing)
 
 
-def as_problem(problem: ProblemSource) -> TrussProblem:
-    if isinstance(problem, TrussProblem):
-        return problem
-    if not isinstance(problem, str | os.PathLike):
-        raise InputError(
-            f"problem: expected a TrussProblem, a file or an example's name, got a {type(problem).__name__}"
-        )
-    return load_problem(problem)
-
-
 def chosen_backend(method: str, backend: str | None) -> str:
     if method not in BACKENDS:
         raise InputError(f"method: expected {' or '.join(BACKENDS)}, got {method!r}")
@@ -113,26 +106,26 @@ def settings_named(given: Mapping[str, Any]) -> Settings:
     names = [field.name for field in fields(Settings)]
     for name in given.keys() - names:
         likely = difflib.get_close_matches(name, names, n=1)
-        raise InputError(f"no setting is named {name!r}" + (f"; did you mean {likely[0]!r}?" if likely else ""))
+        raise InputError(
+            f"no setting is named {name!r}" + (f"; did you mean {likely[0]!r}?" if likely else "")
+        )
     return Settings(**given)
 
 
-def _start_solutions(problem: TrussProblem, start: Any) -> Iterator[Solution]:
-    for design in _start_designs(problem, start):
-        solution = design.solution()
-        if solution is not None:
-            yield solution
-        else:
-            warnings.warn("the start design is not feasible and is left out", stacklevel=3)
-
-
-def _start_designs(problem: TrussProblem, start: Any) -> list[Design]:
+def start_solutions(problem: TrussProblem, start: Any) -> list[Solution]:
+    """The start designs that are feasible, as they are or resized. Each other one gets a warning."""
     if start is None:
         return []
-    if isinstance(start, str | os.PathLike):
-        from truss_problem.result import load_result
-
-        start = load_result(start)
-    if isinstance(start, TrussResult):
-        return [Design(problem, design.areas) for design in start.designs]
-    return [Design(problem, start)]
+    is_one = not isinstance(start, list | tuple) or any(isinstance(entry, Real) for entry in start)
+    solutions = []
+    for source in [start] if is_one else start:
+        with naming("start"):
+            areas = stated_design(problem, source).areas
+        if areas is None:
+            warnings.warn("the start holds no design, and is left out", stacklevel=3)
+        elif (solution := as_solution(problem, areas) or fitted(problem, areas)) is not None:
+            solutions.append(solution)
+        else:
+            causes = "; ".join(verify(problem, areas, tolerance=0).failures)
+            warnings.warn(f"the start design is left out: {causes}", stacklevel=3)
+    return solutions

@@ -5,18 +5,54 @@ from __future__ import annotations
 import argparse
 import importlib
 import importlib.util
+import io
+import sys
 from collections.abc import Sequence
+from typing import Any, NoReturn
 
+from bnb_core import InputError
 from bnb_core.command_line import run
+from truss_problem.result import installed_versions
 
-_MODULES = ("solve", "verify", "report", "export", "sweep", "examples", "compare", "jobs")
+_MODULES = ("solve", "verify", "results", "sweep", "examples", "compare", "jobs")
+_FIRST_STEPS = """first steps:
+  bnb-truss examples cantilever-22 > mine.toml
+  bnb-truss solve mine.toml --out result.json --plot design.png
+  bnb-truss report result.json --out report.html"""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    parser = argparse.ArgumentParser(prog="bnb-truss")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a terminal may lack cm² or a name's letters
+    return run(lambda: _dispatch(argv))
+
+
+def _dispatch(argv: Sequence[str] | None) -> int:
+    parser = _Parser(
+        prog="bnb-truss",
+        description="Find the stiffest or lightest truss under uncertain loads, and prove it optimal.",
+        epilog=_FIRST_STEPS,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action=_ShowVersion, nargs=0, help="show the version and exit")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name in _MODULES:
         if importlib.util.find_spec(f"{__name__}.{name}"):
             importlib.import_module(f"{__name__}.{name}").register(subparsers)
     arguments = parser.parse_args(argv)
-    return run(lambda: arguments.run(arguments))
+    return arguments.run(arguments)
+
+
+class _Parser(argparse.ArgumentParser):
+    """Wrong usage is bad input: one line, not a screen of options. Commands' parsers inherit this."""
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see `{self.prog} --help`")
+
+
+class _ShowVersion(argparse.Action):
+    """Argparse's own action would need the version on every run, and looking it up takes time."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *unused: Any, **more: Any) -> None:
+        print("bnb-truss", installed_versions().get("bnb-truss", "(not installed)"))
+        parser.exit()

@@ -9,7 +9,7 @@ from typing import Any
 
 from bnb_core import InputError
 from bnb_core.files import require_writable
-from truss_problem.solving import BACKENDS
+from truss_problem.solving import BACKENDS, METHOD_OPTIONS
 
 OptionalPath = str | os.PathLike[str] | None
 
@@ -38,11 +38,11 @@ def add_method_options(parser: argparse.ArgumentParser) -> None:
 
 def method_options_from(arguments: argparse.Namespace) -> dict[str, Any]:
     """The keywords that `solve` and `search_problem` share."""
-    return {name: getattr(arguments, name) for name in ("method", "backend", "heuristics", "cuts", "fixing")}
+    return {name: getattr(arguments, name) for name in METHOD_OPTIONS}
 
 
 def check_outputs(outputs: Iterable[OptionalPath], inputs: Iterable[OptionalPath] = ()) -> None:
-    """Refuse, before any work is done, an output that cannot be written or would replace another file in use."""
+    """Refuse, before any work, an output that cannot be written or would replace another file in use."""
     sources = [path for path in inputs if path is not None and os.path.isfile(path)]
     taken: list[str | os.PathLike[str]] = []
     for output in outputs:

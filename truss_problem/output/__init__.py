@@ -1,0 +1,1 @@
+"""What is made of a design for people and other programs: text, pictures, the report and exports."""

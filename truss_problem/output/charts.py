@@ -1,0 +1,179 @@
+"""Curves: the search over time, and the optimum against the uncertainty."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from truss_problem.output import picture, style, tables
+from truss_problem.output.tables import labelled, number, quantity
+
+if TYPE_CHECKING:
+    from truss_problem.result import TrussResult
+    from truss_problem.sweeping import Sweep
+
+_THUMBNAILS_IN_A_ROW = 4
+_CURVE_HEIGHT = 2.7  # inches
+
+
+def draw_history(result: TrussResult) -> Figure | None:
+    """The best design and the proven bound over time, or None if the search had neither."""
+    seconds = [point.seconds for point in result.history]
+    objectives = np.array([point.objective for point in result.history], dtype=float)
+    bounds = np.array([point.bound for point in result.history], dtype=float)
+    if np.isnan(objectives).all() and np.isnan(bounds).all():
+        return None
+    with style.styled():
+        figure = style.Picture(figsize=(style.WIDTH, 2.8))
+        axes = style.add_axes(figure, 0.7, 0.25, style.WIDTH - 0.8, 2.1)
+        axes.fill_between(seconds, bounds, objectives, step="post", color=style.GROUND, alpha=0.5, lw=0)
+        # A dot marks each new design, and the last bound, so that a search of one node shows too.
+        found = np.flatnonzero(np.diff(objectives, prepend=np.nan) != 0).tolist()
+        for values, colour, label, dots in (
+            (objectives, style.TENSION, "best design (incumbent)", found),
+            (bounds, style.COMPRESSION, "proven bound", [len(seconds) - 1]),
+        ):
+            axes.step(seconds, values, "o-", where="post", color=colour, label=label, markevery=dots, ms=3.5)
+        name, unit = tables.objective_of(result.problem)
+        axes.set(xlabel="search time [s]", ylabel=labelled(name, unit), xlim=(0, 1.02 * max(seconds) or 1))
+        if result.objective and np.nanmax(objectives) > 2 * result.objective:
+            # A poor first design would flatten the rest.
+            lowest = np.nanmin([*bounds, result.objective])
+            axes.set_ylim(lowest - 0.05 * result.objective, 2 * result.objective)
+        axes.grid(axis="y")
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
+    return figure
+
+
+def draw_sweep(sweep: Sweep) -> Figure:
+    """The trade-off curve, with each distinct topology under it."""
+    problem, letters = sweep.problem, sweep.topologies
+    groups = {
+        letter: [result for result, own in zip(sweep.results, letters, strict=True) if own == letter]
+        for letter in dict.fromkeys(filter(None, letters))
+    }
+    columns = min(_THUMBNAILS_IN_A_ROW, max(3, math.ceil(len(groups) / math.ceil(len(groups) / 4 or 1))))
+    width = style.WIDTH / columns
+    thumbnail = picture.thumbnail_height(problem, width)
+    lines = [dict(tables.problem_facts(problem))["Goal"] + ", against the uncertainty r"]
+    top = style.heading_height(lines) + 0.1
+    below_curve, row_height = top + _CURVE_HEIGHT + 0.65, thumbnail + 0.42
+    rows = math.ceil(len(groups) / columns)
+    with style.styled():
+        figure = style.Picture(figsize=(style.WIDTH, below_curve + rows * row_height + 0.25))
+        style.add_heading(figure, problem.name or "Truss", lines)
+        _draw_curve(style.add_axes(figure, 0.7, top, style.WIDTH - 0.8, _CURVE_HEIGHT), sweep)
+        designs = [results[0].designs[0] for results in groups.values()]
+        largest = max((design.areas.max() for design in designs), default=0)
+        for position, (letter, results) in enumerate(groups.items()):
+            row, column = divmod(position, columns)
+            place = (column * width, below_curve + row * row_height + 0.34, width, thumbnail)
+            axes = picture.draw_thumbnail(figure, designs[position], place, largest)
+            count = tables.counted(len(designs[position].present), "member")
+            axes.set_title(f"{letter}: {count}\n{_values_of(results)}", size=8, pad=2)
+        if groups:
+            key = [
+                Line2D([], [], color=colour, lw=2.5)
+                for colour in (style.TENSION, style.COMPRESSION, style.UNSTRESSED)
+            ]
+            note = f"no nominal force.  Width by area (widest: {quantity(largest, problem.units.area, 3)})"
+            figure.legend(key, ["tension", "compression", note], ncols=3, loc="lower center", borderaxespad=0)
+    return figure
+
+
+def _values_of(results: Sequence[TrussResult]) -> str:
+    values = [number(result.problem.uncertainty, 3) for result in results]
+    listed = ", ".join(values) if len(values) <= 3 else f"{values[0]} … {values[-1]}"
+    return f"r = {listed} {results[0].problem.units.force}".rstrip()
+
+
+def _draw_curve(axes: Any, sweep: Sweep) -> None:
+    problem = sweep.problem
+    name, unit = tables.objective_of(problem)
+    axes.set(xlabel=labelled("uncertainty r", problem.units.force), ylabel=labelled(name, unit))
+    axes.grid()
+    axes.margins(0.04, 0.1)
+    solved = [result for result in sweep.results if result.design is not None]
+    _plot_results(axes, solved)
+    for infeasible, label, marker in ((True, "infeasible", "x"), (False, "no design found", "$?$")):
+        values = [
+            result.problem.uncertainty
+            for result in sweep.results
+            if result.design is None and (result.status == "infeasible") == infeasible
+        ]
+        if values:
+            edge = axes.get_xaxis_transform()
+            axes.plot(
+                values,
+                [0.96] * len(values),
+                marker=marker,
+                ls="",
+                c=style.ACCENT,
+                label=label,
+                transform=edge,
+            )
+    if not solved:
+        axes.set_yticks([])
+    _write_letters(axes, sweep)
+    if sweep.jump is not None:
+        _show_jump(axes, solved, sweep.jump)
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(loc="lower right")
+
+
+def _plot_results(axes: Any, results: Sequence[TrussResult]) -> None:
+    """The line leaves out a mechanism at r = 0, because the optimum is not continuous there."""
+
+    def plot(chosen: list[TrussResult], look: str, **more: Any) -> None:
+        if chosen:
+            points = [(result.problem.uncertainty, result.objective) for result in chosen]
+            axes.plot(*zip(*points, strict=True), look, color=style.INK, ms=4, lw=1, **more)
+
+    stable = [result for result in results if result.stable]
+    plot(stable, "-")
+    plot([result for result in stable if result.status == "optimal"], "o", label="proven optimum")
+    plot([result for result in stable if result.status != "optimal"], "v", label="best found, with its bound")
+    plot([result for result in results if not result.stable], "s", mfc="white", label="a mechanism")
+    for result in results:
+        if result.status != "optimal" and result.bound is not None:
+            ends = [result.bound, result.objective]
+            axes.plot([result.problem.uncertainty] * 2, ends, "_-", color=style.UNSTRESSED, lw=0.8, zorder=1)
+
+
+def _write_letters(axes: Any, sweep: Sweep) -> None:
+    """At the first value of each stretch that has one topology."""
+    for letter, stretch in itertools.groupby(
+        zip(sweep.topologies, sweep.results, strict=True), lambda pair: pair[0]
+    ):
+        result = next(stretch)[1]
+        if letter:
+            point, rise = (result.problem.uncertainty, result.objective), 8 if result.stable else -9
+            axes.annotate(
+                letter, point, (-2, rise), textcoords="offset points", ha="center", va="center", weight="bold"
+            )
+
+
+def _show_jump(axes: Any, solved: Sequence[TrussResult], jump: float) -> None:
+    """A close-up of the start of the curve, where the jump would be too small to see."""
+    nominal, first = solved[:2]
+    assert nominal.objective is not None
+    assert first.objective is not None
+    text = f"jump at r = 0: {100 * jump:+.3g}% to r = {number(first.problem.uncertainty, 3)}"
+    low, high = axes.get_ylim()
+    target = axes
+    if len(solved) > 3 and first.objective - nominal.objective < 0.12 * (high - low):
+        target = axes.inset_axes((0.1, 0.56, 0.27, 0.32))
+        _plot_results(target, solved[:3])
+        target.margins(0.1, 0.2)
+        target.tick_params(labelsize=6, length=2, pad=1.5)
+        target.locator_params(nbins=3)
+        target.spines[:].set_visible(True)
+        target.set_title(text, size=7.5, color=style.ACCENT, pad=4)
+    corner = [0, 0, first.problem.uncertainty], [nominal.objective, first.objective, first.objective]
+    target.plot(*corner, ":", color=style.ACCENT, zorder=1, label=text)

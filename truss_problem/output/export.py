@@ -1,0 +1,127 @@
+"""A design's members for CAD programs and spreadsheets."""
+
+from __future__ import annotations
+
+import csv
+import io
+import os
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from bnb_core.files import write_atomically
+from truss_problem import mechanics
+from truss_problem.design import Design
+from truss_problem.output.formats import export_format
+from truss_problem.output.tables import labelled, number, per_case, quantity
+
+# What a spreadsheet would run as a formula, or turn into a date or another number: =A1, -x, 1-2, 007, 1e5.
+_NOT_KEPT_AS_TEXT = re.compile(r"[-+=@].*|(?!(0|[1-9]\d{0,10})$)\d[-\d.,/:%eE ]*", re.DOTALL)
+_DXF_UNITS = {"in": 1, "ft": 2, "mm": 4, "cm": 5, "m": 6}
+_LAYER_COLOURS = {"MEMBERS": 7, "AREAS": 5, "JOINTS": 8, "SUPPORTS": 3, "LOADS": 1, "NOTES": 7}
+
+
+def export(design: Design, path: str | os.PathLike[str]) -> None:
+    write_atomically(path, _dxf(design) if export_format(path) == "dxf" else _csv(design))
+
+
+def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    """Numbers keep every digit, and text stays text."""
+    stream = io.StringIO()
+    writer = csv.writer(stream)
+    for row in (header, *rows):
+        writer.writerow(
+            f"'{cell}" if isinstance(cell, str) and _NOT_KEPT_AS_TEXT.fullmatch(cell) else cell
+            for cell in row
+        )
+    text = stream.getvalue()
+    return text if text.isascii() else f"\ufeff{text}"  # Excel reads UTF-8 only after this mark
+
+
+def _csv(design: Design) -> str:
+    problem, units = design.problem, design.problem.units
+    axes = "xyz"[: problem.joints.shape[1]]
+    header = [
+        *("member", "from", "to"),
+        *(labelled(f"{axis}{end}", units.length) for end in (1, 2) for axis in axes),
+        labelled("length", units.length),
+        labelled("area", units.area),
+        *(labelled(title, units.force) for title in per_case(problem, "force")),
+        labelled("worst_force", units.force),
+        labelled("worst_stress", units.stress),
+    ]
+    rows = (
+        (
+            *(member.id, member.start, member.end),
+            *problem.joints[problem.members[member.id]].ravel().tolist(),
+            *(member.length, member.area, *member.forces, member.worst_force, member.worst_stress),
+        )
+        for member in design.members
+    )
+    return csv_text(header, rows)
+
+
+def _dxf(design: Design) -> bytes:
+    """Only members are lines, so that the drawing reads back as the same truss."""
+    import ezdxf.zoom
+    from ezdxf.enums import TextEntityAlignment
+    from ezdxf.filemanagement import new
+
+    problem, units = design.problem, design.problem.units
+    document = new("R2010", units=_DXF_UNITS.get(units.length.lower(), 0))
+    document.appids.add("BNB_TRUSS")
+    for name, colour in _LAYER_COLOURS.items():
+        document.layers.add(name, color=colour)
+    space = document.modelspace()
+    points = np.pad(problem.joints, ((0, 0), (0, 3 - problem.joints.shape[1])))
+    height = 0.05 * float(np.median(mechanics.member_geometry(problem)[0]))
+
+    def write(text: str, layer: str, place: Any, line: float = 0, angle: float = 0) -> None:
+        """`line` counts lines of text above `place`."""
+        above = 1.5 * height * line * np.array([-np.sin(angle), np.cos(angle), 0])
+        entity = space.add_text(
+            _plain(text), height=height, rotation=np.degrees(angle), dxfattribs={"layer": layer}
+        )
+        entity.set_placement(place + above, align=TextEntityAlignment.MIDDLE_CENTER)
+
+    for member in design.members:
+        start, end = points[problem.members[member.id]]
+        entity = space.add_line(start, end, dxfattribs={"layer": "MEMBERS"})
+        entity.set_xdata("BNB_TRUSS", [(1071, member.id), (1040, member.area)])
+        upright = (np.arctan2(*(end - start)[1::-1]) + np.pi / 2) % np.pi - np.pi / 2
+        # Off the middle, where diagonals cross.
+        write(
+            f"{member.id}: {quantity(member.area, units.area, 4)}",
+            "AREAS",
+            start + 0.35 * (end - start),
+            0.6,
+            upright,
+        )
+    for joint in np.flatnonzero(mechanics.existing_joints(problem, design.areas)):
+        write(problem.joint_names[joint], "JOINTS", points[joint], 1)
+        notes = [
+            ("LOADS", f"{title} ({', '.join(map(number, forces[joint]))}) {units.force}".rstrip())
+            for title, forces in zip(per_case(problem, "load"), problem.forces, strict=True)
+            if forces[joint].any()
+        ]
+        if problem.held[joint].any():
+            space.add_circle(points[joint], 0.6 * height, dxfattribs={"layer": "SUPPORTS"})
+            notes.insert(
+                0, ("SUPPORTS", "fix " + "".join("xyz"[axis] for axis in np.flatnonzero(problem.held[joint])))
+            )
+        for line, (layer, text) in enumerate(notes, 1):
+            write(text, layer, points[joint], -line)
+    low, high = points.min(axis=0), points.max(axis=0)
+    title = f"{problem.name or 'Truss'}: volume {quantity(design.analysis.volume, units.volume)}"
+    write(title, "NOTES", np.array([(low[0] + high[0]) / 2, high[1], low[2]]), 3)
+    ezdxf.zoom.window(space, low[:2] - 8 * height, high[:2] + 8 * height)
+    stream = io.StringIO()
+    document.write(stream)
+    return document.encode(stream.getvalue())
+
+
+def _plain(text: str) -> str:
+    """One line, without the sequences that CAD programs take for symbols and fields."""
+    return re.sub(r"%(?=[%<])|\\(?=[UM]\+)|\^", r"\g<0> ", " ".join(text.split()))[:250]

@@ -1,0 +1,232 @@
+"""The picture of a design: a heading, a panel for each load case and a legend."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from bnb_core import Result
+from truss_problem import mechanics
+from truss_problem.design import Design
+from truss_problem.model import TrussProblem
+from truss_problem.output import style, tables
+from truss_problem.output.arrows import HOLLOW_LOAD, LOAD, MOTION, WORST_LOAD, Arrow, ArrowInLegend
+from truss_problem.output.panel import Panel
+from truss_problem.output.tables import quantity
+from truss_problem.output.view import View, view_of
+
+_POINTS = 72  # in an inch
+_MOST_PANELS = 6
+_MOST_NAMED_JOINTS = 60
+_RULERS = 0.5  # inches, left of and below each panel
+_COLOUR_NAMES = {
+    style.TENSION: "tension",
+    style.COMPRESSION: "compression",
+    style.UNSTRESSED: "no nominal force",
+    style.MUTED: "member (load not carried)",
+}
+
+
+def draw(
+    problem: TrussProblem, design: Design | None, result: Result | None = None, *, heading: bool = True
+) -> Figure:
+    """Without a design, the picture shows the ground structure and why there is none."""
+    cases = _shown_cases(problem, design)
+    lines = _caption(problem, design, result, len(cases))
+    wide = view_of(problem, 1, 1).size
+    columns = 2 if len(cases) > 1 and wide[0] < 1.6 * wide[1] else 1
+    rows = math.ceil(len(cases) / columns)
+    size = 1.0 if columns == 1 else 0.75
+    margin = 50 * size  # for the loads' arrows
+    width = (style.WIDTH / columns - _RULERS) * _POINTS - 2 * margin
+    view = view_of(problem, width, 250 if rows == 1 else 160, design and design.present)
+    low, high = _limits(problem, view, cases, margin)
+    box = (high - low) / _POINTS
+    title_height = 0.22 if len(problem.forces) > 1 else 0.0
+    row_height = title_height + box[1] + (0.3 if view.is_spatial else _RULERS)
+    top = style.heading_height(lines) if heading else 0.0
+    with style.styled():
+        figure = style.Picture(figsize=(style.WIDTH, top + rows * row_height + 0.55))
+        if heading:
+            style.add_heading(figure, problem.name or "Truss", lines)
+        legend: dict[str, Line2D | Arrow] = {}
+        magnified = 1.0 if design is None else _magnification(design, cases)
+        for place, case in enumerate(cases):
+            row, column = divmod(place, columns)
+            left = (column + 0.5) * style.WIDTH / columns - box[0] / 2 + _RULERS / 2
+            axes = style.add_axes(figure, left, top + row * row_height + title_height, *box)
+            axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
+            axes.set_axis_off()
+            if title_height:
+                axes.set_title(_case_title(problem, design, case, columns), size=8.5, pad=4)
+            legend |= _fill(Panel(axes, problem, view, size), design, case, magnified)
+        _add_legend(figure, legend)
+    return figure
+
+
+def draw_small(design: Design) -> Figure:
+    size = (2.2, thumbnail_height(design.problem, 2.2))
+    with style.styled():
+        figure = style.Picture(figsize=size)
+        draw_thumbnail(figure, design, (0, 0, *size), design.areas.max())
+    return figure
+
+
+def draw_thumbnail(figure: Figure, design: Design, place: tuple[float, ...], largest_area: float) -> Any:
+    """A small picture without words in `place`: left, top, width and height in inches. Returns its axes."""
+    problem, margin = design.problem, 18.0
+    width, height = place[2] * _POINTS, place[3] * _POINTS
+    view = view_of(problem, width - 2 * margin, height - 2 * margin)
+    axes = style.add_axes(figure, *place)
+    left, top = (view.size[0] - width) / 2, view.size[1] + margin / 2
+    axes.set(xlim=(left, left + width), ylim=(top - height, top))
+    axes.set_axis_off()
+    panel, case = Panel(axes, problem, view, 0.45), _by_compliance(design)[0]
+    exists = mechanics.existing_joints(problem, design.areas)
+    panel.ground_structure()
+    panel.members(design, case, largest_area)
+    panel.supports(exists)
+    panel.loads(problem.forces[case], _largest_load(problem), with_sizes=False)
+    panel.joints(exists)
+    return axes
+
+
+def thumbnail_height(problem: TrussProblem, width: float) -> float:
+    """In inches."""
+    return float(view_of(problem, width - 0.5, 1.2).size[1]) + 0.5
+
+
+def _fill(panel: Panel, design: Design | None, case: int, magnified: float) -> dict[str, Line2D | Arrow]:
+    """Draw one load case, and return its entries for the legend."""
+    problem, largest_load = panel.problem, _largest_load(panel.problem)
+    exists = np.ones(len(problem.joints), bool)
+    legend: dict[str, Line2D | Arrow] = {}
+    ground = style.UNSTRESSED if design is None else style.GROUND
+    panel.ground_structure(ground)
+    if design is not None and len(design.present):
+        exists = mechanics.existing_joints(problem, design.areas)
+        areas = design.areas[design.present]
+        colours = panel.members(design, case, areas.max())
+        legend = {name: _line(colour, 2.5) for colour, name in _COLOUR_NAMES.items() if colour in colours}
+        for area in (areas.min(), areas.max()):
+            width = float(panel.width_of(area, areas.max()))
+            legend[f"area {quantity(area, problem.units.area, 3)}"] = _line(style.MUTED, width)
+    legend["candidate member"] = _line(ground, 0.9)
+    panel.supports(exists)
+    response = None if design is None else design.analysis.cases[case]
+    shows_worst = response is not None and problem.uncertainty > 0
+    panel.loads(problem.forces[case], largest_load, hollow=shows_worst)
+    legend[f"nominal load (longest: {quantity(largest_load, problem.units.force, 4)})"] = (
+        HOLLOW_LOAD if shows_worst else LOAD
+    )
+    if response is not None and shows_worst:
+        panel.worst_load(response.worst_load, problem.forces[case], largest_load, magnified)
+        note = f" (×{magnified:g} at unloaded joints)" if magnified > 1 else ""
+        legend[f"worst-case load{note}"] = WORST_LOAD
+    if design is not None and not design.analysis.stable:
+        panel.mechanism(design)
+        legend["free to move"] = MOTION
+    panel.joints(exists)
+    if exists.sum() <= _MOST_NAMED_JOINTS and panel.spacing > 20:
+        panel.joint_names(exists, slice(None) if design is None else design.present)
+    panel.rulers()
+    return legend
+
+
+def _add_legend(figure: Figure, entries: dict[str, Line2D | Arrow]) -> None:
+    """Three columns: forces, widths and arrows."""
+    columns: list[list[tuple[Any, str]]] = [[], [], []]
+    for label, line in entries.items():
+        column = 0 if label in _COLOUR_NAMES.values() else 2 if isinstance(line, Arrow) else 1
+        columns[column].append((line, label))
+    columns = [column for column in columns if column]
+    depth, blank = max(map(len, columns)), (_line("none", 0), "")
+    handles, labels = zip(*(entry for c in columns for entry in c + [blank] * (depth - len(c))), strict=True)
+    place = (0.5, 0.55 / figure.get_size_inches()[1])
+    figure.legend(
+        handles,
+        labels,
+        ncols=len(columns),
+        loc="upper center",
+        bbox_to_anchor=place,
+        handler_map={Arrow: ArrowInLegend()},
+    )
+
+
+def _line(colour: str, width: float) -> Line2D:
+    return Line2D([], [], color=colour, linewidth=width, solid_capstyle="butt")
+
+
+def _shown_cases(problem: TrussProblem, design: Design | None) -> list[int]:
+    cases = range(len(problem.forces)) if design is None else _by_compliance(design)
+    return sorted(cases[:_MOST_PANELS])
+
+
+def _by_compliance(design: Design) -> list[int]:
+    """The load cases, worst first."""
+    worst = [math.inf if case is None else case.worst_compliance for case in design.analysis.cases]
+    return sorted(range(len(worst)), key=lambda case: -worst[case])
+
+
+def _largest_load(problem: TrussProblem) -> float:
+    """The force that gets the longest arrow."""
+    return max(float(np.linalg.norm(problem.forces, axis=2).max()), problem.uncertainty)
+
+
+def _magnification(design: Design, cases: list[int]) -> float:
+    """A worst-case load is mostly the nominal one. This round factor makes the rest of it visible."""
+    largest = 0.0
+    for case in cases:
+        if (response := design.analysis.cases[case]) is not None:
+            unloaded = ~design.problem.forces[case].any(axis=1)
+            largest = max(largest, np.linalg.norm(response.worst_load[unloaded], axis=1).max(initial=0))
+    share = largest / _largest_load(design.problem)
+    return max(1.0, style.round_below(0.65 / share)) if share > 1e-6 else 1.0
+
+
+def _limits(problem: TrussProblem, view: View, cases: list[int], reach: float) -> tuple[Any, Any]:
+    """The corners of a panel, with room for supports, names and the loads' arrows."""
+    low, high = np.full(2, -0.5 * reach), view.size + 0.5 * reach
+    for case in cases:
+        loaded = problem.forces[case].any(axis=1)
+        vectors = view.project(problem.forces[case, loaded]) / _largest_load(problem)
+        outward = np.sign(view.points[loaded] - view.size / 2) * abs(vectors) * (reach + 8)
+        ends = view.points[loaded] + outward
+        low, high = np.minimum(low, ends.min(axis=0)), np.maximum(high, ends.max(axis=0))
+    return low, high
+
+
+def _case_title(problem: TrussProblem, design: Design | None, case: int, columns: int) -> str:
+    title = f"Case {style.shortened(problem.case_names[case], 36 // columns)}"
+    if design is None:
+        return title
+    response = design.analysis.cases[case]
+    if response is None:
+        return f"{title}: not carried"
+    return f"{title}: compliance {quantity(response.worst_compliance, problem.units.compliance, 5)}"
+
+
+def _caption(problem: TrussProblem, design: Design | None, result: Result | None, shown: int) -> list[str]:
+    units = problem.units
+    parts = [] if result is None else [tables.status_of(result)]
+    if design is None:
+        parts.append(f"no design among {tables.counted(len(problem.members), 'candidate member')}")
+    else:
+        parts += [
+            f"worst-case compliance {quantity(design.analysis.worst_compliance, units.compliance, 5)}",
+            f"volume {quantity(design.analysis.volume, units.volume, 5)}",
+        ]
+        if not design.analysis.stable:
+            parts.append("a mechanism")
+    parts.append(f"r = {quantity(problem.uncertainty, units.force, 4)}")
+    if shown < len(problem.forces):
+        parts.append(
+            f"the {'first' if design is None else 'worst'} {shown} of {len(problem.forces)} load cases"
+        )
+    reason = result.reason if result is not None and design is None else ""
+    return textwrap.wrap("  ·  ".join(parts), 104) + textwrap.wrap(reason, 104, max_lines=4)

@@ -1,0 +1,61 @@
+"""A design or a result as plain text."""
+
+from __future__ import annotations
+
+import textwrap
+
+from bnb_core import Result, Status
+from bnb_core.command_line import search_summary
+from truss_problem.design import Design
+from truss_problem.model import TrussProblem
+from truss_problem.output import tables
+from truss_problem.output.tables import Facts, Table
+
+_WIDTH = 100
+
+
+def result_summary(problem: TrussProblem, result: Result, designs: tuple[Design, ...]) -> str:
+    name, unit = tables.objective_of(problem)
+    goal = f"the least {name}" + (f", in {unit}" if unit else "")
+    parts = ["\n".join([f"Problem    {problem.name or 'a truss'}: {goal}", *search_summary(result)])]
+    if designs:
+        parts.append(design_summary(designs[0]))
+    elif result.status != Status.INFEASIBLE:
+        parts.append("No design was found before the search ended.")
+    if len(designs) > 1:
+        parts.append(table_text(tables.alternatives_table(designs)))
+    return "\n\n".join(parts)
+
+
+def design_summary(design: Design, *, warn: bool = True) -> str:
+    parts = [facts_text(tables.design_facts(design))]
+    if warn and (warning := tables.mechanism_warning(design)):
+        parts.append(paragraph(f"Warning: {warning}"))
+    if len(design.problem.forces) > 1:
+        parts.append(table_text(tables.case_table(design)))
+    if design.members:
+        parts.append(table_text(tables.member_table(design)))
+        parts.append(f"{tables.sign_convention(design.problem)}\n{tables.NOT_CONSTRAINED}")
+    return "\n\n".join(parts)
+
+
+def paragraph(text: str) -> str:
+    return textwrap.fill(text, _WIDTH, break_long_words=False, break_on_hyphens=False)
+
+
+def facts_text(facts: Facts) -> str:
+    width = max(len(label) for label, _ in facts)
+    return "\n".join(f"{label:<{width}}  {value}" for label, value in facts)
+
+
+def table_text(table: Table) -> str:
+    titles, units = zip(*table.columns, strict=True)
+    lines = [titles, *([units] if any(units) else []), *table.rows]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join(
+        "  ".join(
+            cell.ljust(width) if position < table.name_columns else cell.rjust(width)
+            for position, (cell, width) in enumerate(zip(line, widths, strict=True))
+        ).rstrip()
+        for line in lines
+    )

@@ -1,0 +1,262 @@
+"""The figures and tables of a design, worded once for the terminal, the report and notebooks."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from bnb_core import Result
+from truss_problem import mechanics
+from truss_problem.design import Design, without_rounding
+from truss_problem.mechanisms import describe_motion
+from truss_problem.model import TrussProblem
+
+if TYPE_CHECKING:
+    from truss_problem.trade_off import Sweep
+
+Facts = list[tuple[str, str]]
+
+NOT_CONSTRAINED = "Stress is reported, not limited. Buckling and self-weight are left out."
+_MOST_NAMED_JOINTS = 12
+
+
+class Table(NamedTuple):
+    columns: list[tuple[str, str]]  # title and unit
+    rows: list[list[str]]
+    name_columns: int  # the first columns hold names, the others numbers
+
+
+def number(value: float | None, digits: int = 6) -> str:
+    if value is None:
+        return "-"
+    if math.isinf(value):
+        return "infinite"
+    if 1000 <= abs(value) < 1e9:
+        text = f"{value:.{max(0, digits - len(str(int(abs(value)))))}f}"
+        return text.rstrip("0").rstrip(".") if "." in text else text
+    return f"{value + 0.0:.{digits}g}"
+
+
+def quantity(value: float | None, unit: str, digits: int = 6) -> str:
+    text = number(value, digits)
+    return f"{text} {unit}".rstrip() if value is not None and math.isfinite(value) else text
+
+
+def labelled(title: str, unit: str) -> str:
+    return f"{title} [{unit}]" if unit else title
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def objective_of(problem: TrussProblem) -> tuple[str, str]:
+    """The name and the unit of what the problem minimises."""
+    if problem.volume_limit is None:
+        return "volume", problem.units.volume
+    return "worst-case compliance", problem.units.compliance
+
+
+def status_of(result: Result) -> str:
+    """Such as 'optimal' or 'time limit, gap 2.1%'."""
+    status = result.status.replace("_", " ")
+    if result.gap is None or (result.status == "optimal" and result.gap <= 1e-6):
+        return status
+    return f"{status}, gap {100 * result.gap:.3g}%"
+
+
+def per_case(problem: TrussProblem, title: str) -> list[str]:
+    return [title] if len(problem.forces) == 1 else [f"{title} {name}" for name in problem.case_names]
+
+
+def problem_facts(problem: TrussProblem) -> Facts:
+    units = problem.units
+    if problem.volume_limit is None:
+        limit = f"a worst-case compliance of at most {quantity(problem.compliance_limit, units.compliance)}"
+    else:
+        limit = f"a volume of at most {quantity(problem.volume_limit, units.volume)}"
+    if problem.area_max is None:
+        areas = f"0, or at least {quantity(problem.area_min, units.area)}"
+    else:
+        areas = f"0, or {number(problem.area_min)} to {quantity(problem.area_max, units.area)}"
+    size = f"{counted(len(problem.joints), 'joint')}, {counted(len(problem.members), 'candidate member')}"
+    return [
+        ("Goal", f"the least {objective_of(problem)[0]} with {limit}"),
+        ("Ground structure", f"{size}, {counted(len(problem.forces), 'load case')}"),
+        ("Uncertainty r", quantity(problem.uncertainty, units.force)),
+        ("Areas", areas),
+        ("Elastic modulus", quantity(problem.elastic_modulus, units.stress)),
+    ]
+
+
+def design_facts(design: Design) -> Facts:
+    problem, analysis, units = design.problem, design.analysis, design.problem.units
+    nominal = max(math.inf if case is None else case.nominal_compliance for case in analysis.cases)
+    joints = int(mechanics.existing_joints(problem, design.areas).sum())
+
+    def limited(value: float, limit: float | None, unit: str) -> str:
+        return quantity(value, unit, 7) + ("" if limit is None else f" (limit {number(limit, 7)})")
+
+    return [
+        (
+            "Worst-case compliance",
+            limited(analysis.worst_compliance, problem.compliance_limit, units.compliance),
+        ),
+        ("Nominal compliance", quantity(nominal, units.compliance, 7) if math.isfinite(nominal) else "-"),
+        ("Volume", limited(analysis.volume, problem.volume_limit, units.volume)),
+        ("Members", f"{len(design.present):,} of {len(design.areas):,}, on {counted(joints, 'joint')}"),
+        (
+            "Stability",
+            f"{'stable' if analysis.stable else 'a mechanism'} "
+            f"(rank {analysis.rank} of {analysis.dofs} degrees of freedom)",
+        ),
+    ]
+
+
+def mechanism_warning(design: Design, most: int | None = _MOST_NAMED_JOINTS) -> str:
+    """Empty for a stable design."""
+    if design.analysis.stable:
+        return ""
+    warning = f"the design is a mechanism: {describe_motion(design, most)}."
+    if math.isfinite(design.analysis.worst_compliance):
+        warning += (
+            " It carries the nominal load, but a small force of another kind can collapse it."
+            " An uncertainty above 0 gives a stable design."
+        )
+    return warning
+
+
+def sign_convention(problem: TrussProblem) -> str:
+    over = "every load case" if len(problem.forces) > 1 else "the nominal load"
+    if problem.uncertainty > 0:
+        over = "the whole load ellipsoid" + (" of every case" if len(problem.forces) > 1 else "")
+    return f"Tension is positive. Worst values are magnitudes, over {over}."
+
+
+def member_table(design: Design) -> Table:
+    units, members = design.problem.units, design.members
+    forces = [[member.forces[case] for member in members] for case in range(len(design.problem.forces))]
+    force_titles = per_case(design.problem, "Force") if len(forces) > 1 else ["Nominal force"]
+    return _table(
+        {
+            "Member": [str(member.id) for member in members],
+            "From": [member.start for member in members],
+            "To": [member.end for member in members],
+        },
+        [
+            ("Length", units.length, [member.length for member in members]),
+            ("Area", units.area, [member.area for member in members]),
+            *((title, units.force, values) for title, values in zip(force_titles, forces, strict=True)),
+            ("Worst force", units.force, [member.worst_force for member in members]),
+            ("Worst stress", units.stress, [member.worst_stress for member in members]),
+        ],
+    )
+
+
+def case_table(design: Design) -> Table:
+    cases, unit = design.analysis.cases, design.problem.units.compliance
+    return _table(
+        {"Load case": list(design.problem.case_names)},
+        [
+            ("Nominal compliance", unit, [case and case.nominal_compliance for case in cases]),
+            ("Worst-case compliance", unit, [case and case.worst_compliance for case in cases]),
+        ],
+        digits=7,
+    )
+
+
+def alternatives_table(designs: Sequence[Design]) -> Table:
+    name, unit = objective_of(designs[0].problem)
+    return _table(
+        {
+            "Design": [str(place) for place in range(1, len(designs) + 1)],
+            "Members": [str(len(design.present)) for design in designs],
+        },
+        [(name.capitalize(), unit, [design.objective for design in designs])],
+        digits=7,
+    )
+
+
+def sweep_table(sweep: Sweep) -> Table:
+    name, unit = objective_of(sweep.problem)
+    columns = [("r", sweep.problem.units.force), ("Status", ""), ("Topology", ""), ("Stable", "")]
+    objectives = _aligned([result.objective for result in sweep.results], 7)
+    rows = [
+        [
+            number(result.problem.uncertainty),
+            status_of(result),
+            letter or "-",
+            {None: "-", True: "yes", False: "no"}[result.stable],
+            "-" if result.design is None else str(len(result.design.present)),
+            objective,
+            f"{result.nodes:,}",
+        ]
+        for result, letter, objective in zip(sweep.results, sweep.topologies, objectives, strict=True)
+    ]
+    return Table([*columns, ("Members", ""), (name.capitalize(), unit), ("Nodes", "")], rows, len(columns))
+
+
+def joint_table(design: Design) -> Table:
+    problem = design.problem
+    joints = np.flatnonzero(mechanics.existing_joints(problem, design.areas))
+    held = ["".join("xyz"[axis] for axis in np.flatnonzero(problem.held[joint])) for joint in joints]
+    return _table(
+        {"Joint": [problem.joint_names[joint] for joint in joints], "Held": held},
+        _by_axis("", problem.units.length, problem.joints[joints]),
+    )
+
+
+def response_table(design: Design, case: int) -> Table | None:
+    """What the nominal load of one case does at each joint; None if the design cannot carry it."""
+    problem, response = design.problem, design.analysis.cases[case]
+    if response is None:
+        return None
+    joints = np.flatnonzero(mechanics.existing_joints(problem, design.areas))
+    columns = [
+        *_by_axis("Load", problem.units.force, problem.forces[case, joints]),
+        *_by_axis("Reaction", problem.units.force, reactions(problem, case, response.member_forces)[joints]),
+    ]
+    if design.analysis.stable:  # a mechanism's displacements are not unique
+        columns += _by_axis("Shift", problem.units.length, without_rounding(response.displacements[joints]))
+    return _table({"Joint": [problem.joint_names[joint] for joint in joints]}, columns, digits=4)
+
+
+def reactions(problem: TrussProblem, case: int, member_forces: mechanics.Floats) -> mechanics.Floats:
+    """The forces with which the supports push on the truss, joint × axis."""
+    pulls = member_forces[:, None] * mechanics.member_geometry(problem)[1]
+    total = problem.forces[case].copy()
+    np.add.at(total, problem.members[:, 0], pulls)
+    np.add.at(total, problem.members[:, 1], -pulls)
+    return without_rounding(np.where(problem.held, -total, 0.0))
+
+
+_Numbers = tuple[str, str, Iterable[float | None]]
+
+
+def _by_axis(title: str, unit: str, vectors: mechanics.Floats) -> list[_Numbers]:
+    return [(f"{title} {axis}".strip(), unit, part) for axis, part in zip("xyz", vectors.T, strict=False)]
+
+
+def _table(names: dict[str, list[str]], numbers: list[_Numbers], digits: int = 5) -> Table:
+    columns = [(title, "") for title in names] + [(title, unit) for title, unit, _ in numbers]
+    cells = [*names.values(), *(_aligned(list(values), digits) for _, _, values in numbers)]
+    return Table(columns, [list(row) for row in zip(*cells, strict=True)], len(names))
+
+
+def _aligned(values: list[float | None], digits: int) -> list[str]:
+    """Numbers with the same count of decimals, the largest with `digits` digits."""
+    largest = max((abs(value) for value in values if value is not None), default=0.0)
+    if not 1e-4 <= largest < 1e10:
+        return ["-" if value is None else f"{value:.{digits - 1}e}" if value else "0" for value in values]
+    decimals = max(0, digits - 1 - math.floor(math.log10(largest * (1 + 1e-9))))
+
+    def text(value: float | None) -> str:
+        if value is None or value == 0:
+            return number(value)
+        fixed = f"{value:.{decimals}f}"
+        return fixed if float(fixed) else f"{value:.1e}"  # a thin member must not look absent
+
+    return [text(value) for value in values]
