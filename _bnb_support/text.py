@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import codecs
+import locale
 import re
+import unicodedata
 import warnings
 
 from bnb_core import InputError
@@ -16,10 +18,10 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_CODE_PAGES = {f"cp{page}": page for page in (1252, 1251, 1250, 1253, 1255, 1256, 932, 949, 950)} | {
-    "gbk": 936
-}
+_WESTERN = "cp1252"
+_CODE_PAGES = [_WESTERN, "cp1251", "cp1250", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", "cp950"]
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+_STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
 
 
 class InputWarning(UserWarning):
@@ -33,7 +35,7 @@ def warn(message: str) -> None:
 def decode(data: bytes, name: str, code_page: str | None = None) -> str:
     """The text of the file called `name`, without a byte-order mark and with plain newlines.
 
-    What is not Unicode is read in the `code_page` that the file declares, or in the likeliest, with a warning.
+    What is not Unicode is read in the `code_page` that the file declares, or the likeliest, with a warning.
     """
     encoding, guess = _unicode_encoding(data), None
     try:
@@ -41,25 +43,15 @@ def decode(data: bytes, name: str, code_page: str | None = None) -> str:
     except UnicodeDecodeError as error:
         if encoding:
             raise InputError(f"{name}: byte {error.start} is not valid {encoding.upper()} text") from None
-        guess = None if code_page else _likeliest_code_page(data)
-        text = data.decode(code_page or f"cp{guess}", errors="replace")
-    text = text.rstrip("\x00\x1a")  # padding, and the end mark of DOS
-    if _CONTROL_CHARACTER.search(text):
-        raise InputError(f"{name}: this is not a text file")
+        text, guess = (data.decode(code_page, errors="replace"), None) if code_page else _guess(data)
+    text = text.lstrip("\ufeff").rstrip("\x00\x1a")  # at the end: padding, and the end mark of DOS
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if control := _CONTROL_CHARACTER.search(text):
+        line = text.count("\n", 0, control.start()) + 1
+        raise InputError(f"{name}: not a text file: line {line} holds the control character {control[0]!r}")
     if guess:
-        warn(f"{name} is not UTF-8 and was read in code page {guess}; save it as UTF-8 if names look wrong")
-    return text.lstrip("\ufeff").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _likeliest_code_page(data: bytes) -> int:
-    """Western text has its accents one or two at a time. Only for longer runs is detection worth trusting."""
-    if not re.search(rb"[\x80-\xff]{3}|([\x80-\xff][\x40-\xff]){3}", data):
-        return 1252
-    from charset_normalizer import from_bytes
-
-    words = b" ".join(re.findall(rb"(?:[\x80-\xff][\x40-\x7e]?)+", data[:100_000]))
-    match = from_bytes(words, cp_isolation=list(_CODE_PAGES)).best()
-    return _CODE_PAGES.get(match.encoding, 1252) if match else 1252
+        warn(f"{name} is not UTF-8 and was read as {guess}; save it as UTF-8 if names look wrong")
+    return unicodedata.normalize("NFC", text)  # macOS may write é as e and an accent
 
 
 def _unicode_encoding(data: bytes) -> str | None:
@@ -72,3 +64,30 @@ def _unicode_encoding(data: bytes) -> str | None:
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 20:
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
+
+
+def _guess(data: bytes) -> tuple[str, str]:
+    """The likeliest text, and what it was read as. Only names depend on this: digits are the same in all."""
+    text = data.decode("utf-8", errors="surrogateescape")
+    strays = len(_STRAY_BYTE.findall(text))
+    if len(text) - len(text.encode("ascii", errors="ignore")) > 3 * strays:
+        mended = _STRAY_BYTE.sub(
+            lambda stray: bytes([ord(stray[0]) & 0xFF]).decode(_WESTERN, "replace"), text
+        )
+        return mended, f"UTF-8 mixed with {_WESTERN}"
+    code_page = _likeliest_code_page(data)
+    return data.decode(code_page, errors="replace"), code_page
+
+
+def _likeliest_code_page(data: bytes) -> str:
+    own = locale.getencoding().lower()
+    if re.fullmatch(r"cp\d{3,4}", own):  # on Windows, the one in which this user's programs save
+        return own
+    # Western text has its accents one or two at a time. Only for longer runs is detection worth trusting.
+    if not re.search(rb"[\x80-\xff]{3}|([\x81-\x9f][\x40-\xff]){3}", data):
+        return _WESTERN
+    from charset_normalizer import from_bytes
+
+    words = b" ".join(re.findall(rb"[a-zA-Z]{0,20}(?:[\x80-\xff][\x40-\x7e]{0,20})+", data[:100_000]))
+    match = from_bytes(words, cp_isolation=_CODE_PAGES).best()
+    return match.encoding if match else _WESTERN

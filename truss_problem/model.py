@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -22,6 +23,7 @@ MAX_CASES = 100
 SMALLEST, LARGEST = 1e-30, 1e30
 # Points nearer to each other than this share of the structure's size are the same point.
 SAME_POINT = 1e-9
+UNPRINTABLE = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\ud800-\udfff]")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,7 +105,7 @@ class TrussProblem:
             uncertainty=_quantity("uncertainty", uncertainty, may_be_zero=True),
             volume_limit=_limit("volume_limit", volume_limit),
             compliance_limit=_limit("compliance_limit", compliance_limit),
-            name=str(name),
+            name=_text("name", name),
             joint_names=_names("joint_names", joint_names, len(points), first=0),
             case_names=_names("case_names", case_names, len(cases), first=1),
             units=units or Units(),
@@ -256,8 +258,15 @@ def numbered(count: int, first: int) -> tuple[str, ...]:
     return tuple(map(str, range(first, first + count)))
 
 
+def _text(field: str, value: object) -> str:
+    text = str(value).strip()
+    if UNPRINTABLE.search(text):
+        raise InputError(f"{field}: {text!r} holds a character that cannot be printed")
+    return text
+
+
 def _names(field: str, given: Sequence[str] | None, count: int, *, first: int) -> tuple[str, ...]:
-    names = () if given is None else tuple(str(name).strip() for name in given)
+    names = () if given is None else tuple(_text(field, name) for name in given)
     # Default names follow the count, so that a copy may have more joints or cases than its original.
     if names == numbered(len(names), first):
         return numbered(count, first)

@@ -85,6 +85,8 @@ def _open(data: bytes, name: str) -> Any:
 
     if data.startswith(b"AutoCAD Binary DXF"):
         return Drawing.load(binary_tags_loader(data))
+    if not data.strip():
+        raise InputError(f"{name}: the file is empty")
     if data.startswith(b"AC10"):
         raise InputError(f"{name}: this is a DWG drawing; save it as DXF")
     # Before 2007 a drawing was in the code page that its header declares.

@@ -7,6 +7,7 @@ import difflib
 import os
 import re
 import reprlib
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from bnb_core import InputError
-from truss_problem.model import LARGEST, check_count
+from truss_problem.model import LARGEST, UNPRINTABLE, check_count
 from truss_problem.reading.numerals import parse_number, whole_number
 
 MAX_ENTRIES = 100_000
@@ -41,7 +42,6 @@ _OTHER_WORDS = {
     "drawing": "dxf",
     "case": "loadcase",
 }
-_UNPRINTABLE = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\ud800-\udfff]")
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Field:
 
     @property
     def is_list(self) -> bool:
-        return isinstance(self.value, list | tuple | range) or np.ndim(self._array) > 0
+        return isinstance(self.value, list | tuple | range) or getattr(self._array, "ndim", 0) > 0
 
     @property
     def is_table(self) -> bool:
@@ -139,17 +139,14 @@ class Field:
         return [entry.number() for entry in entries]
 
     def text(self) -> str:
-        if not isinstance(self.value, str | os.PathLike | datetime.date):
-            self._require_number_as_text()
+        if isinstance(self.value, int | float) and not isinstance(self.value, bool):
+            self.number()
+        elif not isinstance(self.value, str | os.PathLike | datetime.date):
+            raise self.expected("text")
         text = str(self.value).strip()
-        if _UNPRINTABLE.search(text):
+        if UNPRINTABLE.search(text):
             raise self.error(f"{shown(text)} holds a character that cannot be printed")
         return text
-
-    def _require_number_as_text(self) -> None:
-        if isinstance(self.value, bool) or not isinstance(self.value, int | float):
-            raise self.expected("text")
-        self.number()
 
 
 class Keys(dict[str, Field]):
@@ -175,7 +172,9 @@ class Keys(dict[str, Field]):
 
 def fold(key: object) -> str:
     """What a key is compared by: letter case, spaces, hyphens and underscores do not count."""
-    return re.sub(r"[\s_\-\u200b\ufeff]", "", key).casefold() if isinstance(key, str) else shown(key)
+    if not isinstance(key, str):
+        return shown(key)
+    return re.sub(r"[\s_\-\u200b\ufeff]", "", unicodedata.normalize("NFKC", key)).casefold()
 
 
 def shown(value: object) -> str:

@@ -12,7 +12,7 @@ from typing import Any
 from _bnb_support.text import decode
 from bnb_core import InputError
 from truss_problem.examples import example_names, example_text, likely_example
-from truss_problem.model import MAX_JOINTS, MAX_MEMBERS, TrussProblem
+from truss_problem.model import MAX_JOINTS, MAX_MEMBERS, UNPRINTABLE, TrussProblem
 from truss_problem.reading.fields import shown
 from truss_problem.reading.schema import read_problem
 from truss_problem.reading.sources import MEGABYTE, read_bytes
@@ -20,6 +20,8 @@ from truss_problem.reading.sources import MEGABYTE, read_bytes
 MAX_FILE_SIZE = 10 * MEGABYTE
 # TOML is parsed slowly, so a file with more lists than any problem within the limits is refused unparsed.
 _MOST_TOML_LISTS = MAX_MEMBERS + 3 * MAX_JOINTS
+# Text pasted from a web page or a word processor has these where it shows spaces.
+_ODD_SPACE = re.compile(r"[\u00a0\u2000-\u200b\u202f\u3000]")
 _NOT_A_PROBLEM = {
     ".csv": 'a table has no supports or loads; name it in a problem file, as members = "{}"',
     ".dxf": 'a drawing has no supports or loads; name it in a problem file, as drawing = "{}"',
@@ -54,7 +56,7 @@ def read_json(path: str | os.PathLike[str], limit: int = 100 * MEGABYTE) -> Any:
 
 
 def _printable(text: str) -> str:
-    return " ".join(text.encode(errors="replace").decode().splitlines())
+    return UNPRINTABLE.sub("?", " ".join(text.splitlines()))
 
 
 def _read_text(path: Path, name: str) -> str:
@@ -76,13 +78,23 @@ def _parse(text: str, *, is_json: bool) -> object:
     if not text.strip():
         raise InputError("the file is empty")
     try:
+        return _parse_strictly(text, is_json=is_json)
+    except InputError:
+        if not _ODD_SPACE.search(text):
+            raise
+        return _parse_strictly(_ODD_SPACE.sub(" ", text), is_json=is_json)
+
+
+def _parse_strictly(text: str, *, is_json: bool) -> object:
+    try:
         return json.loads(text, object_pairs_hook=_without_repeats) if is_json else _parse_toml(text)
     except json.JSONDecodeError as error:
         cause = f"{error.msg.removesuffix(' at')} (at line {error.lineno}, column {error.colno})"
-        raise InputError(f"not valid JSON: {cause}{_advice(text, error.lineno)}") from None
+        raise InputError(f"not valid JSON: {cause}{_advice(text, error.lineno, error.colno)}") from None
     except tomllib.TOMLDecodeError as error:
-        line = re.search(r"at line (\d+)", str(error))
-        raise InputError(f"not valid TOML: {error}{_advice(text, int(line[1])) if line else ''}") from None
+        place = re.search(r"at line (\d+), column (\d+)", str(error))
+        advice = _advice(text, int(place[1]), int(place[2])) if place else ""
+        raise InputError(f"not valid TOML: {error}{advice}") from None
     except InputError:
         raise
     except RecursionError:
@@ -109,16 +121,17 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return table
 
 
-def _advice(text: str, line_number: int) -> str:
-    """The usual reason why a line that was typed by hand does not parse, if this line shows one."""
-    line = "".join(text.split("\n")[line_number - 1 : line_number])[:1000]
+def _advice(text: str, line_number: int, column: int) -> str:
+    """The usual reason why something typed by hand does not parse, if it shows one. Else the text itself."""
+    line = "".join(text.split("\n")[line_number - 1 : line_number])
+    nearby = line[max(0, column - 20) : column + 10].strip()
     for pattern, advice in (
         (r"[“”‘’]", "use straight quotes"),
         (r"\\", "write / between folders"),
         (r"[=:]\s*-?\d+,\d", "write numbers with a decimal point and no separators"),
-        (r"^\s*(//|/\*)", 'comments start with # in TOML, and go in a "comment" key in JSON'),
-        (r"^\s*[\]}]", "look for a stray comma before this bracket"),
+        (r"//|/\*", 'a comment starts with # in TOML, and goes in a "comment" key in JSON'),
+        (r"(^|,\s*)[\]}]", "look for a stray comma before the bracket"),
     ):
-        if re.search(pattern, line):
+        if re.search(pattern, nearby):
             return f"; {advice}"
-    return f": {shown(line.strip())}" if line.strip() else ""
+    return f", near {nearby!r}" if nearby else ""

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from truss_problem.model import LARGEST, MAX_JOINTS, MAX_MEMBERS
+from truss_problem.model import LARGEST, MAX_JOINTS, MAX_MEMBERS, SAME_POINT
 from truss_problem.reading.fields import Field
 from truss_problem.reading.points import Floats
 
@@ -41,6 +41,8 @@ def read_grid(grid: Field) -> tuple[Floats, Integers]:
     joints = origin + np.indices(shape).reshape(len(shape), -1).T * np.array(spacing)
     if np.abs(joints).max() > LARGEST:
         raise keys["spacing"].error(f"the grid reaches beyond ±{LARGEST:g}")
+    if min(spacing) <= SAME_POINT * np.abs(joints).max():
+        raise keys["spacing"].error(f"{min(spacing):g} is too small beside the grid's other coordinates")
     members = _members(shape, steps)
     if "outline" in keys or "holes" in keys:
         from truss_problem.reading.regions import cut

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from _bnb_support.text import warn
 from truss_problem.model import AXES, MAX_CASES, check_count
-from truss_problem.reading.fields import Field, Keys, shown, shown_point
+from truss_problem.reading.fields import Field, Keys, fold, shown, shown_point
 from truss_problem.reading.joints import Joints
 from truss_problem.reading.points import Floats, along_segment
 
@@ -67,7 +67,7 @@ def _check_new_case(load: Field, case: str, earlier: list[str]) -> None:
 
 
 def _axes(fix: Field, dimension: int) -> list[int]:
-    letters = re.sub(r"[\s,;+]", "", "".join(entry.text() for entry in fix.one_or_more())).lower()
+    letters = re.sub("[,;+]", "", fold("".join(entry.text() for entry in fix.one_or_more())))
     axes = AXES[:dimension]
     if not letters or set(letters) - set(axes):
         raise fix.expected(

@@ -51,10 +51,10 @@ class _Box:
     high: Floats
 
     def covers(self, ends: Floats, margin: float) -> Flags:
-        return ((ends >= self.low - margin) & (ends <= self.high + margin)).all(axis=(1, 2))
+        return np.asarray(((ends >= self.low - margin) & (ends <= self.high + margin)).all(axis=(1, 2)))
 
     def is_entered_by(self, ends: Floats, margin: float) -> Flags:
-        """Along each axis a segment is between the faces for a stretch. It enters if the stretches overlap."""
+        """On each axis a segment is between the faces for a stretch. It enters if those overlap."""
         start, span = ends[:, 0], ends[:, 1] - ends[:, 0]
         with np.errstate(divide="ignore", invalid="ignore"):
             at_low, at_high = (self.low + margin - start) / span, (self.high - margin - start) / span
@@ -77,6 +77,7 @@ class _Ball:
 @dataclass(frozen=True)
 class _Polygon:
     corners: Floats
+    source: Field
 
     def covers(self, ends: Floats, margin: float) -> Flags:
         return self._relates("covers", ends, margin)
@@ -87,6 +88,8 @@ class _Polygon:
     def _relates(self, relation: str, ends: Floats, growth: float) -> Flags:
         import shapely
 
+        if np.abs(self.corners).max() > 1e13 * abs(growth):  # rounding would swallow the margin
+            raise self.source.error("a corner is too far away for a grid of this size")
         polygon = shapely.Polygon(self.corners).buffer(growth, join_style="mitre")
         shapely.prepare(polygon)
         is_point = (ends[:, 0] == ends[:, 1]).all(axis=1)
@@ -161,7 +164,7 @@ def _read_polygon(field: Field, corners: Floats) -> _Polygon:
             f"the polygon from {shown_point(corners[0])} crosses itself or has no area; "
             "list its corners in order around it"
         )
-    return _Polygon(corners)
+    return _Polygon(corners, field)
 
 
 def _plane_axes(plane: Field, dimension: int) -> list[int]:

@@ -47,7 +47,7 @@ def read_problem(data: object, folder: Path | None, default_name: str = "") -> T
     held = read_supports(keys["supports"], joints)
     forces, case_names = read_loads(keys["loads"], joints)
     if "grid" in keys:
-        useful = ~held.all(axis=1)[members].all(axis=1)  # a member between two pins can carry nothing
+        useful = ~held[members].all(axis=(1, 2))  # a member between two pins can carry nothing
         members = members[useful] if useful.any() else members
     uncertainty, ratio = _read_uncertainty(keys)
     problem = TrussProblem(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import dataclasses
 import io
 import itertools
 import re
@@ -12,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from _bnb_support.text import decode
+from _bnb_support.text import decode, warn
 from bnb_core import InputError
 from truss_problem.model import MAX_MEMBERS
 from truss_problem.reading.fields import Field, fold, shown
@@ -22,10 +23,12 @@ from truss_problem.reading.sources import MEGABYTE, read_bytes
 
 MAX_TABLE_SIZE = 10 * MEGABYTE
 _SEPARATORS = ",;\t|"
+_TOTALS = {"total", "totals", "grandtotal", "sum"}
+_UNIT_CELL = re.compile(r"[\[(].*[\])]|(mm|cm|m|in|ft)[2²]?|units?|[-–]?", re.IGNORECASE)
 _MOST_TITLE_ROWS = 50
 _HEADING_WITH_UNIT = re.compile(r"(.*?)[\[(](.*)[\])]|(.*?)[\s_/]+(mm|cm|m|in|ft)", re.IGNORECASE)
-# A note may have line breaks, but a line of separated numbers in it is a row that an open quote swallowed.
-_ROW_IN_A_CELL = re.compile(r"\n\w{0,20}[,;\t|] ?-?[\w.]{1,30}[,;\t|]")
+# A note may have line breaks, but a line of separated cells in it is a row that an open quote swallowed.
+_ROW_IN_A_CELL = re.compile(r"\n\w{0,20}[,;\t|] ?-?[\w.]{1,30}([,;\t|\n]|$)")
 
 Row = tuple[int, list[str]]  # the line on which it ends, and its cells
 
@@ -87,11 +90,27 @@ def read_table(
                         raise InputError(f"{name} line {line}: there are two columns for {column}")
                 positions = {column: position for column, (position,) in found.items()}
                 units = {column: titles[position][1] for column, position in positions.items()}
-                return Table(name, separator, positions, units, _body(rows, header, name, limit))
+                return _with_units_row(
+                    Table(name, separator, positions, units, _body(rows, header, name, limit))
+                )
     wanted = " or ".join(", ".join(group) for group in needed)
     start = next((line for line in text[:10_000].split("\n") if line.strip()), None)
     seen = "the file is empty" if start is None else f"the file begins with {shown(start)}"
     raise InputError(f"{name}: no header row has the columns {wanted}; {seen}")
+
+
+def _with_units_row(table: Table) -> Table:
+    """Some programs write the units in a row of their own under the header."""
+    first = {column: "".join(table.rows[0][1][at : at + 1]) for column, at in table.positions.items()}
+    # M and m are fine names for joints, so it takes a second sign: the same text twice, brackets or a dash.
+    sure = len(set(first.values())) < len(first) or any(
+        cell.startswith(("[", "(", "-", "–")) for cell in first.values()
+    )
+    numbered = any(cell[:1].isdigit() for cell in table.rows[0][1])
+    if len(table.rows) == 1 or numbered or not sure or not all(map(_UNIT_CELL.fullmatch, first.values())):
+        return table
+    units = {column: table.units[column] or cell.strip("[]()-– ") for column, cell in first.items()}
+    return dataclasses.replace(table, units=units, rows=table.rows[1:])
 
 
 def _rows(text: str, separator: str, name: str) -> Iterator[Row]:
@@ -135,7 +154,10 @@ def _body(rows: Iterator[Row], header: list[str], name: str, limit: int) -> list
     for line, cells in rows:
         if cells == header or (cells[0].startswith("#") and not any(cells[1:])):
             continue
-        if any(cells[len(header) :]) or (len(cells) > len(header) and any(cells[width:])):
+        if fold(cells[0]).rstrip(":") in _TOTALS:
+            warn(f"{name} line {line}: the row {shown(cells[0])} is left out")
+            continue
+        if len(cells) > len(header) and any(cells[width:]):
             raise InputError(
                 f"{name} line {line}: there are more cells than the header has columns; "
                 "numbers with decimal commas need semicolons between them"

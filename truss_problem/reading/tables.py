@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -104,7 +105,8 @@ def _labels(table: Table) -> list[Field]:
         return []
     cells = Table(table.name, table.separator, {"joint": 0}, {}, table.rows).cells("joint")
     names = {cell.value for cell in cells}
-    return cells if len(names) == len(cells) and all(names) else []
+    measured = any(re.fullmatch(r"-.*|\d*[.,]\d*[1-9]\d*|", name) for name in names)
+    return cells if len(names) == len(cells) and not measured else []
 
 
 def _find(references: Sequence[Field], joints: Joints) -> list[int]:
