@@ -10,7 +10,7 @@ NO_REPORTS = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # under `uv run`, Ray would upload the current folder
 }
-# Despite its name this holds on Linux too. Without it Ray rewrites 127.0.0.1 to the machine's network address.
+# Despite its name this holds on Linux too. Unless it is 0, Ray turns 127.0.0.1 into the network address.
 MULTI_MACHINE = "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"
 LOOPBACK = {**NO_REPORTS, MULTI_MACHINE: "0"}
 

@@ -55,7 +55,7 @@ class Host:
         self.token = token or secrets.token_hex(32)
         self.token_path = self.folder / "token"
         self.token_path.write_text(self.token)
-        # This file in Ray's HOME is the only thing that stops it asking cloud metadata addresses who hosts it.
+        # Only this file in its HOME stops Ray from asking cloud metadata addresses who hosts it.
         (self.folder / "ray_bootstrap_config.yaml").write_text("{}")
         # Even with statistics off, a dashboard reports once that they are. This port is ours and refuses.
         self._report_sink = socket.socket()

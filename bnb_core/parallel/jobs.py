@@ -26,7 +26,7 @@ from bnb_core.result import Progress, Result
 if TYPE_CHECKING:
     from bnb_core.parallel.job_client import JobClient
 
-# Runs on the cluster: searches with `address="auto"` and these listeners, and returns the result as JSON values.
+# Runs on the cluster: searches with `address="auto"` and these listeners, and returns JSON values.
 Task = Callable[[Sequence[Listener]], dict[str, Any]]
 
 _CORE_LIBRARIES = ("numpy", "psutil", "ray", "threadpoolctl")
@@ -110,7 +110,7 @@ class RemoteJob:
         return self._look()[0]
 
     def stop(self) -> JobStatus:
-        """End the search as Ctrl-C would, and wait for that. Its result, with the gap left, can be fetched."""
+        """End the search as Ctrl-C would, and wait for that. Its result can still be fetched."""
         asked = False
         for status, _ in self._watch():
             # Ray drops a request that comes while it is still setting the job up.

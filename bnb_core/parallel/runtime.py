@@ -29,7 +29,7 @@ _DRIVER = {
 
 
 class _Connection:
-    """A process has one connection to Ray. Searches that overlap share it, and the last to leave closes it."""
+    """A process has one connection to Ray. Searches that overlap share it; the last one closes it."""
 
     def __init__(self) -> None:
         self.lock = threading.RLock()  # held while opening and closing
