@@ -11,8 +11,8 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 
 from bnb_core.checkpoint import Checkpoint
 from bnb_core.encoding import EncodingError
-from bnb_core.errors import InputError
-from bnb_core.files import remove_drafts, require_writable
+from bnb_core.errors import InputError, UnsavableProblem
+from bnb_core.files import remove_drafts
 from bnb_core.ledger import Ledger
 from bnb_core.monitor import Monitor
 from bnb_core.result import Progress
@@ -23,10 +23,6 @@ _SEARCH_PER_SAVE = 4
 # An interrupted search waits this long for its last checkpoint; a huge one is finished in the background.
 _PATIENCE_SECONDS = 0.4
 _last_save = threading.Lock()
-
-
-class UnsavableProblem(InputError):
-    """The plugin's states or solutions cannot be written to a checkpoint."""
 
 
 class _Abandoned(Exception):
@@ -42,8 +38,7 @@ class Autosave:
         self._due = time.perf_counter() + every
         self._children_unseen = False
         self._failing = False
-        with _last_save:
-            require_writable(checkpoint.path)
+        with _last_save:  # an interrupted search may still be writing this file
             remove_drafts(checkpoint.path)
 
     def resume(self) -> list[Progress] | None:

@@ -97,7 +97,7 @@ class Checkpoint:
             raise self._refusal("is damaged, or is not a checkpoint" if data else "is empty")
         if (version := int(first_line[1])) > VERSION:
             raise InputError(
-                f"checkpoint {self.path} has format {version}, and this version reads up to {VERSION}: upgrade"
+                f"checkpoint {self.path} has format {version}, but this version reads {VERSION}: upgrade"
             )
         body = memoryview(data)[:-_DIGEST_BYTES]
         if hashlib.sha256(body).digest() != data[-_DIGEST_BYTES:]:
@@ -109,11 +109,11 @@ class Checkpoint:
             yield body[start:position]
 
     def _require_same_search(self, summary: dict[str, Any]) -> None:
-        if summary["fingerprint"] != self._fingerprint:
-            raise self._refusal("was saved for another problem, or for another method")
         if summary["exhaustive"] != self._exhaustive:
             saved = "with" if summary["exhaustive"] else "without"
             raise self._refusal(f"was saved {saved} prove_best, which searches another tree")
+        if summary["fingerprint"] != self._fingerprint:
+            raise self._refusal("was saved for another problem, or for another method")
 
     def _refusal(self, why: str) -> InputError:
         return InputError(f"checkpoint {self.path} {why}. It is untouched; name another file to start afresh")

@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING
 
 from threadpoolctl import threadpool_limits
 
-from bnb_core.errors import InputError, SearchError
+from bnb_core.errors import InputError, SearchError, UnsavableProblem
 from bnb_core.events import Listener
+from bnb_core.files import require_writable
 from bnb_core.ledger import Ledger
 from bnb_core.monitor import Monitor
 from bnb_core.parallel.forecast import Forecast, usable_cores
 from bnb_core.problem import Problem, Solution
-from bnb_core.result import Result, WorkerTimes
+from bnb_core.result import Progress, Result, WorkerTimes
 from bnb_core.rules import branching_rule, selection_rule
 from bnb_core.search import Search
 from bnb_core.settings import Settings
@@ -53,8 +54,8 @@ def solve(
 
 class _Run:
     def __init__(self, problem: Problem, settings: Settings, listeners: tuple[Listener, ...]) -> None:
-        exhaustive = settings.prove_best and settings.keep_best > 1
-        self._problem = problem.exhaustive() if exhaustive else problem
+        self._exhaustive = settings.prove_best and settings.keep_best > 1
+        self._problem = problem.exhaustive() if self._exhaustive else problem
         self._settings = settings
         self._ledger = Ledger(self._problem, settings, selection_rule(settings.select, self._problem))
         self._branching = branching_rule(settings.branch, self._problem)
@@ -65,23 +66,26 @@ class _Run:
         self._search: Search | None = None  # while this process evaluates nodes itself
         self._autosave: Autosave | None = None
         if settings.checkpoint is not None:
-            from bnb_core import autosave, checkpoint, fingerprint
-
-            file = checkpoint.Checkpoint(settings.checkpoint, fingerprint.fingerprint(problem), exhaustive)
-            self._autosave = autosave.Autosave(file, self._ledger, self._monitor, settings.checkpoint_every)
+            require_writable(settings.checkpoint)
 
     def solve(self, start: Iterable[Solution]) -> Result:
         with self._signals:
             if not self._get_ready(start):
                 return self._monitor.finish()
+            earlier_nodes = self._ledger.nodes
             try:
                 failure = self._search_until_stopped()
+                self._monitor.stop()
                 self._monitor.workers += self._crew.times() if self._crew else []
-                unsaved = self._autosave.save_last(lambda: self._signals.received) if self._autosave else ""
+                # Bad input that shows before any work is done, such as a wrong address, is still bad input.
+                refused = isinstance(failure, UnsavableProblem) or (
+                    isinstance(failure, InputError) and self._ledger.nodes == earlier_nodes
+                )
+                unsaved = "" if refused else self._save_last()
                 result = self._monitor.finish()
             finally:
                 self._dismiss_crew()
-        if isinstance(failure, SystemExit):
+        if failure is not None and (refused or isinstance(failure, SystemExit)):
             raise failure
         if isinstance(failure, SearchError):
             failure.result = result
@@ -92,14 +96,17 @@ class _Run:
             raise SearchError(unsaved, result)
         return result
 
+    def _save_last(self) -> str:
+        return self._autosave.save_last(lambda: self._signals.received) if self._autosave else ""
+
     def _get_ready(self, start: Iterable[Solution]) -> bool:
         """Prepare the problem and fill the ledger. False if that was interrupted."""
-        ledger, autosave = self._ledger, self._autosave
+        ledger = self._ledger
         ledger.offer(start)
         try:
             with self._signals.abandonable():
                 self._problem.prepare()
-                history = autosave.resume() if autosave else None
+                history = self._open_checkpoint()
                 if history is None:
                     ledger.plant(self._problem.root())
         except KeyboardInterrupt:
@@ -108,9 +115,21 @@ class _Run:
             self._monitor.start(())
             return False
         self._monitor.start(history or ())
-        if autosave and history is None:
-            autosave.save_first()
+        if self._autosave and history is None:
+            self._autosave.save_first()
         return True
+
+    def _open_checkpoint(self) -> list[Progress] | None:
+        """If there is a search to resume, fill the ledger with it and return its history."""
+        if self._settings.checkpoint is None:
+            return None
+        from bnb_core.autosave import Autosave
+        from bnb_core.checkpoint import Checkpoint
+        from bnb_core.fingerprint import fingerprint
+
+        checkpoint = Checkpoint(self._settings.checkpoint, fingerprint(self._problem), self._exhaustive)
+        self._autosave = Autosave(checkpoint, self._ledger, self._monitor, self._settings.checkpoint_every)
+        return self._autosave.resume()
 
     def _search_until_stopped(self) -> BaseException | None:
         """Returns what the search failed with, if anything. The ledger is true either way."""
@@ -123,18 +142,9 @@ class _Run:
         except KeyboardInterrupt:
             self._interrupt()
         except BaseException as error:  # a panic in a compiled library is no `Exception`
-            if isinstance(error, InputError) and self._says_that_search_cannot_start(error):
-                raise
             self._interrupt()
             return error
         return None
-
-    def _says_that_search_cannot_start(self, error: InputError) -> bool:
-        from bnb_core.autosave import UnsavableProblem
-
-        return isinstance(error, UnsavableProblem) or (
-            self._crew is not None and self._forecast is None and not self._has_workers()
-        )
 
     def _search_tree(self) -> None:
         settings = self._settings

@@ -104,14 +104,14 @@ class Decoder:
         return self._instance(*items[1:]) if tag == _INSTANCE else _BUILT_IN[tag][2](items[1:])
 
     def _instance(self, module: str, name: str, content: Any) -> Any:
-        kind = self._classes.get((module, name))
+        kind: Any = self._classes.get((module, name))
         if kind is None:
             kind = self._classes[module, name] = _defined_class(module, name)
         if issubclass(kind, Enum):
             return kind(content) if issubclass(kind, Flag) else kind.__members__[content]
         # Constructors are passed by: they are code, and the values went through them once already.
         if issubclass(kind, tuple):
-            if len(content) == len(kind._fields):  # type: ignore[attr-defined]
+            if len(content) == len(kind._fields):
                 return tuple.__new__(kind, content)
         elif _has_fields(kind, content):
             instance = object.__new__(kind)
@@ -126,7 +126,7 @@ def _has_fields(kind: Any, content: dict[str, Any]) -> bool:
     return {field.name for field in fields if field.init} <= set(content) <= {field.name for field in fields}
 
 
-def _defined_class(module: str, name: str) -> type:
+def _defined_class(module: str, name: str) -> Any:
     found: Any = sys.modules.get(module)
     for part in name.split("."):
         found = vars(found).get(part) if hasattr(found, "__dict__") else None
@@ -142,7 +142,7 @@ def _classes_named(module: str, name: str) -> list[type]:
     classes: list[type] = [object]
     seen = {id(object)}
     for kind in classes:
-        fresh = [subclass for subclass in type.__subclasses__(kind) if id(subclass) not in seen]
+        fresh: list[type] = [subclass for subclass in type.__subclasses__(kind) if id(subclass) not in seen]
         seen.update(map(id, fresh))
         classes += fresh
     return [kind for kind in classes if kind.__qualname__ == name and kind.__module__ == module]

@@ -12,6 +12,10 @@ class InputError(ValueError):
     """A problem, file or setting that makes no sense. The message is one line that names the cause."""
 
 
+class UnsavableProblem(InputError):
+    """The plugin's states or solutions cannot be written to a checkpoint."""
+
+
 class SearchError(RuntimeError):
     """The search could not go on. `result` holds the best solution and the bound proven until then."""
 

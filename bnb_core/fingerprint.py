@@ -21,7 +21,7 @@ _DATA = (Number, str, bytes, tuple, list, set, frozenset, dict, np.ndarray, np.g
 
 
 def fingerprint(problem: Problem) -> str:
-    """Digest what `problem.fingerprint()` returns, or else all the data that the problem can be seen to read."""
+    """Digest what `problem.fingerprint()` returns, or else the data that the problem is seen to read."""
     hook = getattr(type(problem), "fingerprint", None)
     overridden = hook is not None and hook is not getattr(Problem, "fingerprint", None)
     data = hook(problem) if hook and overridden else _visible_data(problem)
@@ -46,7 +46,14 @@ def _visible_data(problem: Problem) -> Any:
                 constants |= _globals_read(value, set())
             elif _is_data(value) and not name.startswith(("__", "default_", "branching_rules")):
                 constants[f"class {name}"] = value
-    return object.__getstate__(problem), constants
+    state = problem.__getstate__() or {}
+    if isinstance(state, dict):
+        state = {name: value for name, value in state.items() if not _is_cached(type(problem), name)}
+    return state, constants
+
+
+def _is_cached(kind: type, name: str) -> bool:
+    return isinstance(getattr(kind, name, None), functools.cached_property)
 
 
 def _is_data(value: Any) -> bool:

@@ -131,6 +131,6 @@ class Ledger:
             self.unresolved_bound, self.reason = bound, reason
 
     def take_back(self, loan: int) -> None:
-        """Return lent nodes to the pool, their work being lost. They go next, so no rule is asked or can fail."""
+        """Return lent nodes to the pool. They go next, so no rule is asked, and none can fail."""
         for node in reversed(self.lent.pop(loan)):
             self.add(node, dive=True)

@@ -29,6 +29,7 @@ class Monitor:
         self._time_limit = math.inf if settings.time_limit is None else settings.time_limit
         self._node_limit = math.inf if settings.node_limit is None else settings.node_limit
         self._started = time.perf_counter()
+        self._stopped: float | None = None
         self._next_progress = 0.0
         self._next_history = 0.0
         self._announced = math.inf
@@ -46,9 +47,13 @@ class Monitor:
         """Take time that was spent on getting ready off the clock."""
         self._started += seconds
 
+    def stop(self) -> None:
+        """Stop the clock, so that the checkpoint and the result tell the same time."""
+        self._stopped = time.perf_counter()
+
     @property
     def seconds(self) -> float:
-        return self._earlier_seconds + time.perf_counter() - self._started
+        return self._earlier_seconds + (self._stopped or time.perf_counter()) - self._started
 
     @property
     def seconds_left(self) -> float:

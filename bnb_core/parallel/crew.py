@@ -194,7 +194,7 @@ class Crew:
         while self._recruiter.is_alive() and not in_a_hurry() and time.monotonic() < deadline:
             self._recruiter.join(POLL_SECONDS)
         if self._recruiter.is_alive():
-            # Python waits for this thread at exit, but not for ever, as it might for a call to a dead cluster.
+            # Python waits for this thread at exit, but not for ever, as a call to a dead cluster might.
             threading.Thread(target=self._recruiter.join, args=[_DISMISS_SECONDS], daemon=False).start()
 
 

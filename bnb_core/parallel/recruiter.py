@@ -70,9 +70,8 @@ class Recruiter(threading.Thread):
     def _keep_staffed(self) -> None:
         import ray
 
-        actor_class = ray.remote(num_cpus=1, concurrency_groups={NOTICES: 1}, enable_task_events=False)(
-            Worker
-        )
+        options: dict[str, Any] = {"concurrency_groups": {NOTICES: 1}, "enable_task_events": False}
+        actor_class = ray.remote(num_cpus=1, **options)(Worker)
         while not self._dismissed.is_set():
             cpus = int(ray.cluster_resources().get("CPU", 0))
             if not cpus and self._settings.address is None and self.last_contact is not None:
