@@ -1,0 +1,50 @@
+"""From a relaxed point that is nearly a design to one that `mechanics` has checked."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from bnb_core import Solution
+from truss_problem.fast.kernel.records import Floats
+from truss_problem.mechanics import analyse, feasible_objective, member_geometry
+from truss_problem.model import TrussProblem
+
+# An area this close to one of its limits, as a share of it, is the solver's way of writing the limit.
+_AT_LIMIT = 1e-6
+
+
+def checked_design(truss: TrussProblem, relaxed_areas: Floats, used: np.ndarray) -> Solution | None:
+    """The design with the members in `used`, its areas moved into their range and onto the problem's limit."""
+    smallest, largest = truss.area_min, truss.area_max or math.inf
+    areas = np.where(used, np.clip(relaxed_areas, smallest, largest), 0.0)
+    areas[used & (areas <= smallest * (1 + _AT_LIMIT))] = smallest
+    areas[areas >= largest * (1 - _AT_LIMIT)] = largest
+    inside = (areas > smallest) & (areas < largest)
+    if truss.volume_limit is not None:
+        lengths = member_geometry(truss)[0]
+        excess = lengths @ areas - truss.volume_limit
+        if not inside.any() and excess > 0:
+            inside = areas > smallest
+        if inside.any():
+            areas[inside] *= 1 - excess / (lengths[inside] @ areas[inside])
+            areas[inside] = np.clip(areas[inside], smallest, largest)
+    objective = feasible_objective(truss, areas)
+    if objective is None and truss.compliance_limit is not None:
+        areas, objective = _stiffened(truss, areas, inside, truss.compliance_limit)
+    return None if objective is None else Solution(objective, areas, tuple(np.flatnonzero(areas).tolist()))
+
+
+def _stiffened(
+    truss: TrussProblem, areas: Floats, inside: np.ndarray, limit: float
+) -> tuple[Floats, float | None]:
+    """Thicken a design that just misses the compliance limit: first off the limits of area only, then all over."""
+    shortfall = analyse(truss, areas).worst_compliance / limit - 1
+    if 0 < shortfall < math.inf:
+        for growth in (2 * shortfall * inside, 1.001 * shortfall, 30 * shortfall):
+            thicker = np.minimum(areas * (1 + growth), truss.area_max or math.inf)
+            objective = feasible_objective(truss, thicker)
+            if objective is not None:
+                return thicker, objective
+    return areas, None

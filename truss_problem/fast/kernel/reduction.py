@@ -1,0 +1,185 @@
+"""From a node's decisions to the smallest relaxation that has an interior point."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from truss_problem.fast.kernel.compiling import entry, inner
+from truss_problem.fast.kernel.lapack import dot, pivoted_cholesky, solve_upper
+from truss_problem.fast.kernel.records import (
+    ABSENT,
+    PRESENT,
+    UNDECIDED,
+    Decisions,
+    Floats,
+    Goal,
+    Ints,
+    Relaxation,
+    Structure,
+)
+from truss_problem.mechanics import RANK_TOLERANCE
+
+# Dropping a row only ever relaxes, so this choice cannot make a bound wrong.
+_DEPENDENT_PIVOT = 1e-11
+
+
+@inner
+def _propagate(structure: Structure, decided: Decisions) -> bool:
+    """Draw the decisions' consequences in place. False if they contradict each other."""
+    m = len(structure.lengths)
+    changed = True
+    while changed:
+        changed = False
+        for k in range(len(structure.free)):
+            members = structure.incident[structure.first_incident[k] : structure.first_incident[k + 1]]
+            possible = present = needed = 0
+            for i in members:
+                possible += decided[i] != ABSENT
+                present += decided[i] == PRESENT
+            for axis in range(structure.free.shape[1]):
+                needed += structure.free[k, axis] and structure.radius > 0
+            if present or decided[m + k] == PRESENT:
+                if possible < needed or decided[m + k] == ABSENT:
+                    return False
+                decided[m + k] = PRESENT
+            elif possible < max(needed, 1):
+                decided[m + k] = ABSENT
+            forced = decided[m + k] == PRESENT and possible == needed
+            if forced or decided[m + k] == ABSENT:
+                for i in members:
+                    if decided[i] == UNDECIDED:
+                        decided[i] = decided[m + k]
+                        changed = True
+    return True
+
+
+@entry
+def assemble(structure: Structure, goal: Goal, decided: Decisions, dropped: Ints) -> tuple[bool, Relaxation]:
+    """Propagate the decisions, and state the relaxation without the rows in `dropped`.
+
+    The flag is False if the decisions contradict each other or need more volume than the goal allows.
+    """
+    possible = _propagate(structure, decided)
+    total, (joints, d) = len(structure.lengths), structure.free.shape
+    joint_rows = np.empty((joints, d), np.int64)
+    n = seen = 0
+    for k in range(joints):
+        for axis in range(d):
+            joint_rows[k, axis] = -1
+            if structure.free[k, axis] and decided[total + k] != ABSENT:
+                kept = True
+                for row in dropped:
+                    kept &= row != seen
+                seen += 1
+                if kept:
+                    joint_rows[k, axis] = n
+                    n += 1
+
+    m, spare = 0, goal.volume
+    for i in range(total):
+        m += decided[i] != ABSENT
+        spare -= (decided[i] == PRESENT) * structure.area_min * structure.lengths[i]
+    members, rows, columns = np.empty(m, np.int64), np.empty((m, 2 * d), np.int64), np.empty((m, 2 * d))
+    lengths, lower, upper = np.empty(m), np.empty(m), np.empty(m)
+    j = 0
+    for i in range(total):
+        if decided[i] != ABSENT:
+            members[j], lengths[j] = i, structure.lengths[i]
+            lower[j] = structure.area_min if decided[i] == PRESENT else 0.0
+            upper[j] = min(structure.area_max, lower[j] + spare / lengths[j])
+            for e in range(2 * d):
+                row = joint_rows[structure.ends[i, e // d], e % d]
+                rows[j, e] = max(row, 0)
+                columns[j, e] = structure.columns[i, e] if row >= 0 else 0.0
+            j += 1
+
+    # W = (1 − r² / ‖f‖²) f fᵀ + r² diag(p). It grows with p, so p = 0 for an undecided joint relaxes.
+    cases, r = len(structure.loads), structure.radius
+    ellipsoids, f = np.empty((cases, n, n)), np.empty(n)
+    for c in range(cases):
+        size = 0.0
+        for k in range(joints):
+            for axis in range(d):
+                size += structure.loads[c, k, axis] ** 2
+                if joint_rows[k, axis] >= 0:
+                    f[joint_rows[k, axis]] = structure.loads[c, k, axis]
+        for p in range(n):
+            for q in range(n):
+                ellipsoids[c, p, q] = (1 - r * r / size) * f[p] * f[q]
+        for k in range(joints):
+            for axis in range(d):
+                p = joint_rows[k, axis]
+                if p >= 0 and decided[total + k] == PRESENT:
+                    ellipsoids[c, p, p] += r * r
+    relaxation = Relaxation(members, rows, columns, lengths, lower, upper, ellipsoids, joint_rows)
+    return possible and spare >= 0 and m > 0, relaxation
+
+
+@inner
+def stiffness(rows: Ints, columns: Floats, x: Floats, out: Floats) -> None:
+    """out += Σ x_i b_i b_iᵀ."""
+    for i in range(len(rows)):
+        for e in range(rows.shape[1]):
+            p, weight = np.uint64(rows[i, e]), x[i] * columns[i, e]
+            for g in range(rows.shape[1]):
+                out[p, np.uint64(rows[i, g])] += weight * columns[i, g]
+
+
+@inner
+def elongation(rows: Ints, columns: Floats, i: int, u: Floats) -> float:
+    """b_iᵀ u."""
+    total = 0.0
+    for e in range(rows.shape[1]):
+        total += columns[i, e] * u[np.uint64(rows[i, e])]
+    return total
+
+
+@entry
+def dependent_rows(relaxation: Relaxation, goal: Goal, robust: bool) -> tuple[bool, Ints]:
+    """The rows that depend on the others. The flag is False if a mechanism rules out every design.
+
+    If W does not reach into K's null space, holding these rows still loses nothing, and b stays sparse.
+    """
+    n = relaxation.ellipsoids.shape[1]
+    factor, order, u = np.empty((n, n)), np.empty(n + 1, np.int32), np.empty(n)
+    for p in range(n):
+        for q in range(n):
+            factor[p, q] = 0.0
+    stiffness(relaxation.rows, relaxation.columns, relaxation.lengths, factor)  # D Dᵀ: geometry alone
+    work = np.empty(2 * n)
+    rank = pivoted_cholesky(factor, _DEPENDENT_PIVOT, order, work)
+    dependent, possible = np.empty(n - rank, np.int64), rank > 0
+    for position in range(rank, n):
+        dependent[position - rank] = order[position]
+        for p in range(n):
+            work[p] = -factor[p, position] if p < rank else 1.0 * (p == position)
+        solve_upper(factor, rank, work)
+        for p in range(n):
+            u[order[p]] = work[p]
+        possible &= not _rules_out(relaxation, goal, robust, u)
+    return possible, dependent
+
+
+@inner
+def _rules_out(relaxation: Relaxation, goal: Goal, robust: bool, u: Floats) -> bool:
+    """Whether the motion u shows each design to be a mechanism as `mechanics` decides it, or too soft."""
+    stretch = most_energy = 0.0
+    for i in range(len(relaxation.rows)):
+        energy = elongation(relaxation.rows, relaxation.columns, i, u) ** 2
+        stretch += energy * relaxation.lengths[i]
+        most_energy += energy * relaxation.upper[i]
+    noise = RANK_TOLERANCE * np.sqrt(dot(u, u))
+    for c in range(len(relaxation.ellipsoids)):
+        W = relaxation.ellipsoids[c]
+        work = loaded = moved = trace = 0.0
+        for p in range(len(u)):
+            work += u[p] * dot(W[p], u)
+            loaded += W[p, p] * u[p] ** 2
+            moved += (W[p, p] > 0) * u[p] ** 2
+            trace += W[p, p]
+        work -= 1e-12 * loaded  # what cancellation could have left
+        if goal.strength * work > 2 * most_energy:
+            return True
+        if np.sqrt(moved if robust else work / trace) > 2 * noise + np.sqrt(stretch) / RANK_TOLERANCE:
+            return True
+    return False

@@ -1,0 +1,53 @@
+"""How far a point can move before it leaves its cone."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from truss_problem.fast.kernel.compiling import inner
+from truss_problem.fast.kernel.lapack import (
+    add_multiple,
+    apply,
+    dot,
+    least_tridiagonal_eigenvalue,
+    solve_lower,
+    solve_upper,
+)
+from truss_problem.fast.kernel.records import Floats
+
+MOST_LANCZOS_STEPS = 12
+
+
+@inner
+def linear_step(s: Floats, ds: Floats) -> float:
+    """The largest α with s + α ds ≥ 0."""
+    fastest = 1e-30
+    for k in range(len(s)):
+        fastest = max(fastest, -ds[k] / s[k])
+    return 1 / fastest
+
+
+@inner
+def matrix_step(factor: Floats, dA: Floats, steps: int, work: Floats) -> float:
+    """An estimate, from above, of the largest α with L Lᵀ + α dA ⪰ 0: Lanczos on L⁻¹ dA L⁻ᵀ.
+
+    `work` is 6 × n.
+    """
+    n = len(factor)
+    previous, v, w, scaled, diagonal, beside = work[0], work[1], work[2], work[3], work[4], work[5]
+    for p in range(n):
+        v[p], w[p] = 0.0, 1.0 + 0.6180339887 * p % 1.0 - 0.9 * (p % 2)
+    size, done = np.sqrt(dot(w, w)), 0
+    while done < min(steps, n) and size > 1e-10:
+        for p in range(n):
+            previous[p] = v[p]
+            v[p] = scaled[p] = w[p] / size
+        solve_upper(factor, n, scaled)
+        apply(dA, scaled, w)
+        solve_lower(factor, n, w)
+        diagonal[done] = dot(v, w)
+        add_multiple(w, -diagonal[done], v)
+        add_multiple(w, -size, previous)
+        size = beside[done] = np.sqrt(dot(w, w))
+        done += 1
+    return 1 / max(-least_tridiagonal_eigenvalue(done, diagonal, beside), 1e-30)

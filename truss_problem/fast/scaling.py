@@ -1,0 +1,79 @@
+"""The problem without units."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from truss_problem.fast.kernel.records import Floats, Goal, Structure
+from truss_problem.mechanics import RANK_TOLERANCE, member_geometry
+from truss_problem.model import TrussProblem
+
+# Scaled data are rounded, so that the same truss in other units gives the same bits and breaks ties the same way.
+_KEPT_BITS = 40
+_DIRECTION_BITS = 44
+# Limits and bounds give way by this share, which is far more than that rounding moves them.
+_MARGIN = 1e-10
+
+
+class Scaled:
+    """A truss with unit mean length, unit modulus, unit largest load, and a limit near 1."""
+
+    def __init__(self, truss: TrussProblem) -> None:
+        lengths, directions = member_geometry(truss)
+        free = ~truss.held
+        loads = truss.forces * free
+        length_unit = float(lengths.mean())
+        force_unit = max(float(np.linalg.norm(loads, axis=(1, 2)).max()), truss.uncertainty)
+        flexibility = force_unit**2 * length_unit / truss.elastic_modulus  # a compliance times an area
+        self.minimises_volume = truss.volume_limit is None
+        if truss.volume_limit is not None:
+            self.area_unit = truss.volume_limit / length_unit
+            self.objective_unit = flexibility / self.area_unit
+        else:
+            assert truss.compliance_limit is not None
+            self.area_unit = flexibility / truss.compliance_limit
+            self.objective_unit = self.area_unit * length_unit
+
+        ends = np.array(truss.members, dtype=np.int64, order="C")
+        lengths = _rounded(lengths / length_unit)
+        directions = np.ldexp(np.round(np.ldexp(directions, _DIRECTION_BITS)), -_DIRECTION_BITS)
+        columns = np.hstack([-directions * free[ends[:, 0]], directions * free[ends[:, 1]]])
+        degrees = np.bincount(ends.ravel(), minlength=len(free))
+        self.structure = Structure(
+            ends=ends,
+            columns=np.ascontiguousarray(columns / np.sqrt(lengths)[:, None]),
+            lengths=lengths,
+            directions=np.ascontiguousarray(directions),
+            free=np.ascontiguousarray(free),
+            loads=np.ascontiguousarray(_rounded(loads / force_unit)),
+            incident=np.argsort(ends.ravel(), kind="stable").astype(np.int64) // 2,
+            first_incident=np.concatenate([[0], np.cumsum(degrees)]).astype(np.int64),
+            area_min=float(_rounded(truss.area_min / self.area_unit)),
+            area_max=float(_rounded((truss.area_max or math.inf) / self.area_unit)),
+            radius=float(_rounded(truss.uncertainty / force_unit)),
+        )
+        # Every design that `mechanics` does not call a mechanism is at least this strong.
+        self._least_strength = max(self.structure.area_min * RANK_TOLERANCE**2 / float(lengths.max()), 1e-300)
+
+    def goal(self, cutoff: float) -> Goal:
+        """What a design must reach to beat a cutoff in the problem's units."""
+        scaled = cutoff / self.objective_unit
+        if math.isfinite(scaled):
+            # Coarser than the data, because a cutoff comes from a design and carries its rounding.
+            fraction, exponent = math.frexp(scaled * (1 + 2 * _MARGIN))
+            scaled = math.ldexp(math.ceil(math.ldexp(fraction, 34)), exponent - 34)
+        if self.minimises_volume:
+            return Goal(True, scaled, 1 - _MARGIN)
+        return Goal(False, 1 + _MARGIN, max(1 / scaled, self._least_strength))
+
+    def bound(self, scaled: float) -> float:
+        """A bound in the problem's units."""
+        return scaled * self.objective_unit * (1 - _MARGIN)
+
+
+def _rounded(values: ArrayLike) -> Floats:
+    fractions, exponents = np.frexp(np.asarray(values, dtype=float))
+    return np.ldexp(np.round(np.ldexp(fractions, _KEPT_BITS)), exponents - _KEPT_BITS)

@@ -1,0 +1,42 @@
+"""A node's state: small, immutable and made of plain values."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from truss_problem.fast.kernel.records import UNDECIDED, Cuts, Decisions, Floats
+
+
+class Inheritance(NamedTuple):
+    """What a node leaves to all its children."""
+
+    decided: bytes
+    areas: bytes = b""  # its relaxed point, to start from and to cut off
+    cut_shares: bytes = b""
+    cut_counts: bytes = b""
+
+
+class TrussState(NamedTuple):
+    """The parent's inheritance, and one more decision: `item` counts the members first, then the joints."""
+
+    inherited: Inheritance
+    item: int = 0
+    decision: int = UNDECIDED
+
+
+def pack(decided: Decisions, areas: Floats, cuts: Cuts) -> Inheritance:
+    return Inheritance(
+        decided.tobytes(), areas.astype(np.float32).tobytes(), cuts.shares.tobytes(), cuts.counts.tobytes()
+    )
+
+
+def unpack(state: TrussState, members: int) -> tuple[Decisions, Floats | None, Cuts]:
+    inherited = state.inherited
+    decided = np.frombuffer(inherited.decided, np.int8).copy()
+    if state.decision != UNDECIDED:
+        decided[state.item] = state.decision
+    areas = np.frombuffer(inherited.areas, np.float32).astype(float) if inherited.areas else None
+    shares = np.frombuffer(inherited.cut_shares, np.uint8).reshape(-1, members)
+    return decided, areas, Cuts(shares, np.frombuffer(inherited.cut_counts))
