@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import importlib
+import operator
 import os
 import sys
 from collections.abc import Mapping
@@ -47,8 +48,8 @@ def _resolve(setting: str, wanted: Any, known: Mapping[str, type], base: type) -
     if isinstance(rule, type) and issubclass(rule, base):
         try:
             rule = rule()
-        except TypeError as error:
-            raise InputError(f"{setting}: cannot create {wanted!r} without arguments: {error}") from error
+        except Exception as error:
+            raise InputError(f"{setting}: cannot create {wanted!r}: {_named(error)}") from error
     if not isinstance(rule, base):
         raise InputError(f"{setting}: {wanted!r} is not a bnb_core.{base.__name__}")
     return rule
@@ -63,11 +64,22 @@ def _built_in(setting: str, name: str, known: Mapping[str, type]) -> type:
 
 
 def _imported(setting: str, reference: str) -> Any:
-    module_name, _, class_name = reference.partition(":")
+    """`module:Class`, or `folder/module.py:Class`."""
+    module_name, _, class_name = reference.rpartition(":")
     # An installed command does not look in the current folder, which is where users keep their rules.
-    if os.getcwd() not in sys.path:
-        sys.path.append(os.getcwd())
+    folder = os.getcwd()
+    if module_name.endswith(".py"):
+        if not os.path.isfile(module_name):
+            raise InputError(f"{setting}: there is no file {module_name}")
+        folder, module_name = os.path.split(os.path.abspath(module_name.removesuffix(".py")))
+    if folder not in sys.path:
+        sys.path.append(folder)
+    importlib.invalidate_caches()
     try:
-        return getattr(importlib.import_module(module_name), class_name)
+        return operator.attrgetter(class_name)(importlib.import_module(module_name))
     except Exception as error:
-        raise InputError(f"{setting}: cannot load {reference!r}: {type(error).__name__}: {error}") from error
+        raise InputError(f"{setting}: cannot load {reference!r}: {_named(error)}") from error
+
+
+def _named(error: Exception) -> str:
+    return " ".join(f"{type(error).__name__}: {error}".split())

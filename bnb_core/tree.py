@@ -73,18 +73,18 @@ class SearchTree(Listener):
 
         from bnb_core import pictures
 
-        looks = {
-            Fate.BRANCHED: (pictures.GREY, "o", 0.6),
-            Fate.DISCARDED: (pictures.SKY, "o", 1.0),
-            Fate.PRUNED: (pictures.BLUE, "o", 1.0),
-            Fate.INFEASIBLE: (pictures.ORANGE, "X", 1.2),
-            Fate.SOLVED: (pictures.GREEN, "D", 1.3),
-            Fate.UNRESOLVED: (pictures.RED, "^", 1.8),
+        looks = {  # colour, marker, and least size, so that rare fates stand out in a large tree
+            Fate.BRANCHED: (pictures.GREY, "o", 1),
+            Fate.DISCARDED: (pictures.SKY, "o", 2),
+            Fate.PRUNED: (pictures.BLUE, "o", 2),
+            Fate.INFEASIBLE: (pictures.ORANGE, "X", 5),
+            Fate.SOLVED: (pictures.GREEN, "D", 16),
+            Fate.UNRESOLVED: (pictures.RED, "^", 36),
         }
         places = self._layout()
         chart, crowded = pictures.Chart(7.5, 4.0), len(places) > _MOST_SHAPES
         axes = chart.add_subplot()
-        size = min(40.0, max(1.5, 400 / max(len(places), 1) ** 0.65))
+        size = min(40.0, 400 / max(len(places), 1) ** 0.65)
         edges = [(places[n.parent_id], places[n.id]) for n in self.nodes.values() if n.parent_id in places]
         width = 0.3 + size / 60
         axes.add_collection(LineCollection(edges, color=pictures.LIGHT_GREY, lw=width, rasterized=crowded))
@@ -92,9 +92,9 @@ class SearchTree(Listener):
         fates = [fate for fate in looks if counts[fate]]
         handles: list[Any] = []
         for fate in fates:
-            colour, marker, scale = looks[fate]
+            colour, marker, least = looks[fate]
             x, y = zip(*(places[node.id] for node in self.nodes.values() if node.fate == fate), strict=True)
-            axes.scatter(x, y, size * scale, colour, marker=marker, lw=0, zorder=3, rasterized=crowded)
+            axes.scatter(x, y, max(size, least), colour, marker=marker, lw=0, zorder=3, rasterized=crowded)
             handles.append(Line2D([], [], color=colour, marker=marker, linestyle="", markeredgewidth=0))
         if fates:
             labels = [f"{fate.value} ({counts[fate]:,})" for fate in fates]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import random
 from collections.abc import Sequence
 
@@ -20,6 +21,8 @@ class Knapsack(Problem[State]):
     def __init__(self, values: Sequence[float], weights: Sequence[float], capacity: float) -> None:
         if len(values) != len(weights) or not all(v >= 0 < w for v, w in zip(values, weights, strict=True)):
             raise InputError("knapsack: each item needs a value of 0 or more and a positive weight")
+        if math.isnan(capacity):
+            raise InputError("knapsack: the capacity is not a number")
         self.values, self.weights, self.capacity = tuple(values), tuple(weights), capacity
         self.objective_step = 1.0 if all(value % 1 == 0 for value in values) else 0.0
 

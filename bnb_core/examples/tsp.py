@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -27,6 +28,8 @@ class TravellingSalesman(Problem[Roads]):
     The relaxation gives each city a successor, which may make several loops. Each loop is a choice.
     """
 
+    looks_past_tours = False
+
     def __init__(self, distances: ArrayLike) -> None:
         self.distances = matrix = np.array(distances, dtype=float)
         if matrix.ndim != 2 or not 2 <= len(matrix) == matrix.shape[1] or not (matrix > -np.inf).all():
@@ -50,16 +53,21 @@ class TravellingSalesman(Problem[Roads]):
         except ValueError:
             return Infeasible("the roads allow no round trip")
         length = float(costs[cities, successors].sum())
-        loops = list(_loops(successors.tolist()))
+        loops = sorted(_loops(successors.tolist()), key=len)
         choices = [_without(loop, state) for loop in loops]
         solutions = [Solution(length, self._canonical(loops[0]))] if len(loops) == 1 else []
+        if solutions and not self.looks_past_tours:
+            return Bounded(length, solutions=solutions)
         if all(choice.children for choice in choices):
             return Bounded(length, choices=choices, solutions=solutions)
         # Every road of some loop is taken already, so that loop is all there is.
         return Bounded(length, solutions=solutions) if solutions else Infeasible()
 
     def exhaustive(self) -> TravellingSalesman:
-        return self  # a tour is branched away like any loop, so a leaf is one tour
+        """A node's best tour may hide the second best, so it is branched away like any other loop."""
+        twin = copy.copy(self)
+        twin.looks_past_tours = True
+        return twin
 
     def _canonical(self, tour: tuple[int, ...]) -> tuple[int, ...]:
         """Where distances are symmetric, a tour and its reverse are one solution."""

@@ -96,8 +96,8 @@ def _chart(panels: int, ranking: Sequence[str]) -> tuple[Chart, list[Axes]]:
     if len(ranking) > _MOST_NAMED:
         labels.append(f"the other {len(ranking) - _MOST_NAMED}")
     columns = 1 if panels == 1 else 2 if panels in (2, 4) else 3
-    rows, width = math.ceil(panels / columns), (6.5, 8.0, 10.5)[columns - 1]
-    label_width = 0.7 + 0.072 * max(map(len, labels), default=0)
+    rows, width = math.ceil(panels / columns), 10.5 if columns == 3 else 8.0
+    label_width = 0.6 + 0.065 * max(map(len, labels), default=0)
     key_columns = max(1, min(len(labels), int(width / label_width)))
     height = rows * (3.4 if panels == 1 else 3.0) + 0.19 * math.ceil(len(labels) / key_columns)
     chart = Chart(max(width, label_width), height)

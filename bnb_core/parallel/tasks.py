@@ -24,7 +24,8 @@ def run_calls(
     """Yield each call's end as it comes. A call that fails, or kills its process, does not stop the others.
 
     `at_once=1` without an address runs the calls in this process; None takes every core of the machine or
-    cluster. Closing the generator cancels what still runs, so wrap it in `contextlib.closing`.
+    cluster. With a number, a call is taken from `calls` only when its turn comes, so it may rest on earlier
+    ends. Closing the generator cancels what still runs, so wrap it in `contextlib.closing`.
     """
     if address is None:
         at_once = min(at_once or local_cores(), len(calls))

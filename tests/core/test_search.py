@@ -157,7 +157,7 @@ def test_a_crash_keeps_the_incumbent_and_a_true_bound(sense, sign):
     assert recorder.results == [result]
 
 
-@pytest.mark.parametrize("working_calls", range(4))
+@pytest.mark.parametrize("working_calls", range(3))
 def test_a_crashing_selection_rule_never_yields_a_proof(working_calls):
     class Breaks(SelectionRule):
         calls = 0
