@@ -7,12 +7,14 @@ from truss_problem.reading import load_problem, make_problem, problem_to_dict
 from truss_problem.result import TrussResult
 from truss_problem.result_file import load_result
 from truss_problem.solving import search_problem, solve
+from truss_problem.submission import Job, submit
 from truss_problem.sweeping import sweep
 from truss_problem.trade_off import Sweep
 from truss_problem.verification import Verdict, verify
 
 __all__ = [
     "Design",
+    "Job",
     "Sweep",
     "TrussProblem",
     "TrussResult",
@@ -25,6 +27,7 @@ __all__ = [
     "problem_to_dict",
     "search_problem",
     "solve",
+    "submit",
     "sweep",
     "verify",
 ]

@@ -62,6 +62,9 @@ class _Nodes:
         )
         head = self._nodes[answer["node"]]
         self._gcs_address = head.gcs_address
+        # Without this file, a job would take any Ray on the machine for its own.
+        with open(os.path.join(self._folder, "ray_current_cluster"), "w") as file:
+            file.write(head.gcs_address)
         return {**answer, "address": head.gcs_address, "dashboard": head.webui_url}
 
     def add_node(self, cpus: int) -> dict[str, Any]:

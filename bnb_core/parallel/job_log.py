@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from bnb_core.errors import InputError
-from bnb_core.events import Listener
+from bnb_core.events import ClosedNode, Fate, Listener
 from bnb_core.parallel.job_process import FORMAT, MARK, say
 from bnb_core.result import Progress, Result
 
@@ -34,9 +34,24 @@ class Reporter(Listener):
             say("progress", result.history[-1]._asdict())
 
 
+class TreeReporter(Listener):
+    """Reports every node, at the end, so that the log stays short while it is being watched."""
+
+    def __init__(self) -> None:
+        self._rows: list[list[Any]] = []
+
+    def on_node(self, node: ClosedNode) -> None:
+        key = node.key if isinstance(node.key, int | str | None) else str(node.key)
+        self._rows.append(list(node._replace(key=key)))
+
+    def on_finish(self, result: Result) -> None:
+        say("nodes", self._rows)
+
+
 @dataclass
 class JobLog:
     progress: list[Progress] = field(default_factory=list)
+    nodes: list[ClosedNode] = field(default_factory=list)
     result: dict[str, Any] | None = None
     refusal: str | None = None  # the job's input made no sense
     failure: str | None = None
@@ -57,6 +72,8 @@ def read_log(text: str) -> JobLog:
             raise InputError(f"the job reports in format {value}, and this version reads {FORMAT}; upgrade")
         if kind == "progress":
             log.progress.append(Progress(**value))
+        elif kind == "nodes":
+            log.nodes = [ClosedNode._make([*row, Fate(fate)]) for *row, fate in value]
         elif kind in ("result", "refusal", "failure"):
             setattr(log, kind, value)
     return log

@@ -58,9 +58,9 @@ def _complaint_about_cluster(needs: dict[str, Any]) -> str | None:
     return _lacks(", ".join(missing)) if missing else None
 
 
-def _run() -> int:
+def _run(with_tree: bool) -> int:
     from bnb_core.errors import InputError, SearchError
-    from bnb_core.parallel.job_log import Reporter
+    from bnb_core.parallel.job_log import Reporter, TreeReporter
 
     reporter = Reporter()
 
@@ -71,7 +71,8 @@ def _run() -> int:
 
     signal.signal(signal.SIGTERM, stop)
     try:
-        say("result", pickle.loads(_request_file("task.pickle"))([reporter]))
+        task = pickle.loads(_request_file("task.pickle"))
+        say("result", task([reporter, TreeReporter()] if with_tree else [reporter]))
         return 0
     except InputError as error:
         say("refusal", str(error))
@@ -84,10 +85,11 @@ def _run() -> int:
 
 def main() -> int:
     say("format", FORMAT)
-    complaint = _complaint_about_cluster(json.loads(_request_file("needs.json")))
+    needs = json.loads(_request_file("needs.json"))
+    complaint = _complaint_about_cluster(needs)
     try:
         if complaint is None:
-            return _run()
+            return _run(needs["tree"])
     except KeyboardInterrupt:
         return 130
     except Exception as error:

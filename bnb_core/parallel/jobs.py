@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-import secrets
+import os
 import sys
 import tempfile
 import time
@@ -20,7 +20,6 @@ from bnb_core.parallel.addresses import dashboard_url
 from bnb_core.parallel.environment import NO_REPORTS, ONE_THREAD
 from bnb_core.parallel.job_log import JobLog, read_log
 from bnb_core.parallel.job_process import PYTHON_VARIABLE, REQUEST_FOLDER
-from bnb_core.parallel.shipping import JOB_PROGRAM, code_archive
 from bnb_core.result import Progress, Result
 
 if TYPE_CHECKING:
@@ -29,7 +28,7 @@ if TYPE_CHECKING:
 # Runs on the cluster: searches with `address="auto"` and these listeners, and returns JSON values.
 Task = Callable[[Sequence[Listener]], dict[str, Any]]
 
-_CORE_LIBRARIES = ("numpy", "psutil", "ray", "threadpoolctl")
+_CORE_LIBRARIES = ("cloudpickle", "msgpack", "numpy", "psutil", "ray", "threadpoolctl")
 _STOP_GRACE_SECONDS = 60  # Ray's own 3 s are too few to write a large checkpoint
 _OUTAGE_SECONDS = 60.0  # how long a wait outlasts a cluster that does not answer
 
@@ -41,21 +40,24 @@ class JobStatus:
     state: str
     progress: Progress | None = None
     message: str = ""
+    keeps_tree: bool = False
 
     @property
     def ended(self) -> bool:
         return self.state not in ("pending", "running")
 
 
-def submit_task(task: Task, address: str, libraries: Iterable[str] = ()) -> str:
+def submit_task(task: Task, address: str, libraries: Iterable[str] = (), *, tree: bool = False) -> str:
     """Start `task` on the cluster whose dashboard is at `address`, and return the job's id.
 
-    `libraries` are the modules that the cluster must have installed for it.
+    `libraries` are the modules that the cluster must have installed for it. With `tree`, the job keeps
+    every node for the listeners of `fetch`.
     """
     url = dashboard_url(address)
-    from ray import cloudpickle
+    import cloudpickle
 
     from bnb_core.parallel.job_client import JobClient
+    from bnb_core.parallel.shipping import JOB_PROGRAM, code_archive
 
     try:
         pickled = cloudpickle.dumps(task)
@@ -63,7 +65,7 @@ def submit_task(task: Task, address: str, libraries: Iterable[str] = ()) -> str:
         raise InputError(f"the job cannot be sent to a cluster, as it does not pickle: {error}") from error
     client = JobClient(url)
     client.require_same_ray()
-    needs = {"python": _python_release(), "libraries": sorted({*_CORE_LIBRARIES, *libraries})}
+    needs = {"python": _python_release(), "libraries": sorted({*_CORE_LIBRARIES, *libraries}), "tree": tree}
     # The request travels apart from the code, so that the cluster can keep the code for the next job.
     with code_archive() as code, tempfile.TemporaryDirectory(prefix="bnb-job-") as folder:
         request = Path(folder, REQUEST_FOLDER)
@@ -71,8 +73,9 @@ def submit_task(task: Task, address: str, libraries: Iterable[str] = ()) -> str:
         (request / "task.pickle").write_bytes(pickled)
         (request / "needs.json").write_text(json.dumps(needs))
         return client.submit_job(
-            submission_id=f"bnb-{secrets.token_hex(5)}",
+            submission_id=f"bnb-{os.urandom(5).hex()}",
             entrypoint=f'exec "${{{PYTHON_VARIABLE}:-python}}" -m {JOB_PROGRAM}',
+            metadata={"tree": "yes" if tree else "no"},
             runtime_env={
                 "working_dir": str(code),
                 "py_modules": [str(request)],
@@ -118,8 +121,9 @@ class RemoteJob:
         return status
 
     def fetch(self, listeners: Iterable[Listener] = ()) -> Any:
-        """Wait for the job to end and return its result. Listeners hear `on_progress` and `on_finish`.
+        """Wait for the job to end and return its result.
 
+        Listeners hear `on_progress`, then `on_node` if the job kept its tree, and `on_finish`.
         Ctrl-C ends the wait and leaves the job running; a listener's `StopSearch` stops the job. If the job
         failed, `SearchError` says why, and holds the result until then if there is one.
         """
@@ -137,6 +141,8 @@ class RemoteJob:
         result = None if log.result is None else self._decode(log.result)
         if result is not None:
             for listener in listeners:
+                for node in log.nodes:
+                    listener.on_node(node)
                 listener.on_finish(result)
         if log.failure is not None or (result is None and status.state == "failed"):
             raise SearchError(f"job {self.id} failed: {status.message}", result)
@@ -168,7 +174,8 @@ class RemoteJob:
             message = (
                 died if details.driver_exit_code else (details.message or "").strip().rpartition("\n")[2]
             )
-        return JobStatus(state, log.progress[-1] if log.progress else None, message), log
+        keeps_tree = (details.metadata or {}).get("tree") == "yes"
+        return JobStatus(state, log.progress[-1] if log.progress else None, message, keeps_tree), log
 
     def _watch(self) -> Iterator[tuple[JobStatus, JobLog]]:
         """Looks at the job until it has ended, less often the longer that takes."""

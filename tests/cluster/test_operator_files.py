@@ -1,4 +1,4 @@
-"""The files in cluster/ cannot be run here, so they are held against schemas and the commands' own parsers."""
+"""The files in cluster/ cannot be run here, so they are held against schemas and the commands' parsers."""
 
 import argparse
 import json
@@ -65,7 +65,8 @@ def test_the_slurm_script_gives_commands_that_parse(machines, tmp_path):
     for name in ("ray", "srun", "bnb-truss"):
         (tmp_path / name).write_text(
             f"#!{sys.executable}\nimport json, os, sys\n"
-            f"os.write(1, (json.dumps([os.environ['RAY_AUTH_TOKEN'], '{name}', *sys.argv[1:]]) + '\\n').encode())"
+            f"line = json.dumps([os.environ['RAY_AUTH_TOKEN'], '{name}', *sys.argv[1:]])\n"
+            "os.write(1, line.encode() + b'\\n')"
         )
         (tmp_path / name).chmod(0o755)
     allocation = {
