@@ -37,7 +37,8 @@ def proven_bound(formulation: Formulation, box: Box, answer: Answer) -> float:
         bound = _compliance_bound(formulation, box, inequality)
     else:
         volume = math.inf if answer.point is None else float(formulation.lengths @ answer.point.areas)
-        bound = min(_volume_bound(formulation, box, inequality, volume), formulation.ceiling)
+        thinnest = formulation.area_min * float(formulation.lengths[box.t_low].sum())
+        bound = max(min(_volume_bound(formulation, box, inequality, volume), formulation.ceiling), thinnest)
     return bound * formulation.objective_unit if bound > 0 else 0.0
 
 

@@ -7,7 +7,15 @@ from scipy import sparse
 
 from _bnb_support import conic
 from truss_problem.mechanics import Floats
-from truss_problem.published.formulation import Answer, Box, Flags, Formulation, Multipliers, Point
+from truss_problem.published.formulation import (
+    CLARABEL_SETTINGS,
+    Answer,
+    Box,
+    Flags,
+    Formulation,
+    Multipliers,
+    Point,
+)
 
 
 class ClarabelBackend:
@@ -29,7 +37,7 @@ class ClarabelBackend:
         self._rows.eliminate_zeros()
         self._constants = np.pad(constants, (0, self._rows.shape[0] - len(constants)))
 
-    def solve(self, box: Box, **settings: float | bool) -> Answer:
+    def solve(self, box: Box, **settings: float) -> Answer:
         formulation = self._formulation
         is_open = np.concatenate(
             [
@@ -54,7 +62,9 @@ class ClarabelBackend:
         cones = conic.Cones(
             nonnegative=int(kept_linear.sum()), psd=tuple(int(side.sum()) for side in kept_sides)
         )
-        solution = conic.solve_conic(self._costs[is_open], -rows[kept], constants[kept], cones, **settings)
+        solution = conic.solve_conic(
+            self._costs[is_open], -rows[kept], constants[kept], cones, **CLARABEL_SETTINGS, **settings
+        )
         if not solution.z.any():
             return Answer(None, None)
 

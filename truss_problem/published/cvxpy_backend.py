@@ -8,7 +8,14 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from truss_problem.published.formulation import Answer, Box, Formulation, Multipliers, Point
+from truss_problem.published.formulation import (
+    CLARABEL_SETTINGS,
+    Answer,
+    Box,
+    Formulation,
+    Multipliers,
+    Point,
+)
 
 
 class CvxpyBackend:
@@ -49,14 +56,14 @@ class CvxpyBackend:
         self._variables = areas, t, p
         self._bounds = t_low, t_high, p_low, p_high
 
-    def solve(self, box: Box, **settings: float | bool) -> Answer:
+    def solve(self, box: Box, **settings: float) -> Answer:
         for parameter, bound in zip(self._bounds, box, strict=True):
             parameter.value = bound.astype(float)
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # of inaccuracy, which the certificate allows for
                 self._problem.solve(
-                    cp.CLARABEL, warm_start=False, accept_unknown=True, max_threads=1, **settings
+                    cp.CLARABEL, warm_start=False, accept_unknown=True, **CLARABEL_SETTINGS, **settings
                 )
         except BaseException as error:
             # A Rust panic is no Exception, and its class cannot be imported.

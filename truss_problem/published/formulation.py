@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,8 @@ Indices = NDArray[np.intp]
 
 # Where nothing else caps the areas, the relaxation covers designs up to this multiple of a typical volume.
 _VOLUME_REACH = 100.0
+# Clarabel 0.11's default way of merging cliques can loop for ever, before any time limit applies.
+CLARABEL_SETTINGS: dict[str, Any] = {"chordal_decomposition_merge_method": "none", "max_threads": 1}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -71,7 +73,7 @@ class Answer(NamedTuple):
 
 
 class Backend(Protocol):
-    def solve(self, box: Box, **settings: float | bool) -> Answer:
+    def solve(self, box: Box, **settings: float) -> Answer:
         """Solve (30) at a node. `settings` are Clarabel's."""
 
 
@@ -99,6 +101,7 @@ def formulate(truss: TrussProblem, members: Indices, axes: Flags) -> Formulation
         compliance_unit = truss.compliance_limit
         reach = _VOLUME_REACH * area_unit * total_length
     volume_unit = area_unit * total_length
+    load_scale = math.sqrt(unit_compliance / (area_unit * compliance_unit)) / force_unit
     largest_area = max(reach / lengths.min(), truss.area_min)
     is_cut_short = truss.volume_limit is None and largest_area < area_max
 
@@ -107,8 +110,8 @@ def formulate(truss: TrussProblem, members: Indices, axes: Flags) -> Formulation
     linked_members, linked_axes = np.nonzero(links)
     return Formulation(
         lengths=lengths / total_length,
-        columns=columns * math.sqrt(area_unit * compliance_unit) / force_unit,
-        ellipsoids=tuple(ellipsoid / force_unit for ellipsoid in ellipsoids),
+        columns=columns * math.sqrt(unit_compliance) / force_unit,
+        ellipsoids=tuple(ellipsoid * load_scale for ellipsoid in ellipsoids),
         linked_members=linked_members,
         linked_axes=linked_axes,
         required=(ends == np.flatnonzero(truss.required)[:, None, None]).any(axis=2).astype(float),

@@ -48,7 +48,7 @@ def size_members(truss: TrussProblem, present: Flags, backend: str, cutoff: floa
         answer = build_backend(backend, formulation).solve(box, **_ACCURATE)
         solves += 1
         bound = max(bound, proven_bound(formulation, box, answer))
-        areas = present * formulation.area_unit
+        areas = np.where(present, formulation.area_unit, 0.0)
         if answer.point is not None:
             areas[present] *= answer.point.areas
         found = _repaired(truss, present, areas)
@@ -68,7 +68,7 @@ def _settle_without_solver(truss: TrussProblem, present: Flags) -> Sized | None:
     """The cases that have no interior point or no choice to make. Compliance never rises with an area."""
     if not present.any() or not np.isin(np.flatnonzero(truss.required), truss.members[present]).all():
         return Sized(math.inf, None)
-    unit = mechanics.analyse(truss, present * 1.0)
+    unit = mechanics.analyse(truss, present.astype(float))
     if math.isinf(unit.worst_compliance):
         return Sized(math.inf, None)
     # One limit caps the area of a design whose members are all alike, and the other sets a floor.
@@ -82,7 +82,7 @@ def _settle_without_solver(truss: TrussProblem, present: Flags) -> Sized | None:
     area_max = truss.area_max or math.inf
     if not is_forced and area <= area_max and truss.area_min < area_max:
         return None
-    solution = _checked(truss, present * min(max(area, truss.area_min), area_max))
+    solution = _checked(truss, np.where(present, min(max(area, truss.area_min), area_max), 0.0))
     return Sized(math.inf if solution is None else solution.objective, solution)
 
 
@@ -93,8 +93,8 @@ def _independent_axes(truss: TrussProblem, present: Flags) -> Flags:
     """
     from scipy.linalg import qr
 
-    axes = mechanics.existing_joints(truss, present * 1.0)[:, None] & ~truss.held
-    mechanisms = mechanics.analyse(truss, present * 1.0).mechanisms
+    axes = mechanics.existing_joints(truss, present.astype(float))[:, None] & ~truss.held
+    mechanisms = mechanics.analyse(truss, present.astype(float)).mechanisms
     if len(mechanisms):
         pivots = qr(mechanisms.reshape(len(mechanisms), -1), mode="r", pivoting=True)[1]
         axes.flat[pivots[: len(mechanisms)]] = False
@@ -105,7 +105,7 @@ def _centred(formulation: Formulation, areas: Floats, objective: float) -> Formu
     """The same leaf in the coordinates where these areas have the stiffness I and the compliance 1."""
     minimises_volume = formulation.volume_limit is None
     compliance = 1.0 if minimises_volume else objective / formulation.objective_unit
-    triangle = np.linalg.qr((formulation.columns * np.sqrt(areas)).T, mode="r")
+    whitening = np.linalg.inv(np.linalg.qr((formulation.columns * np.sqrt(areas)).T).R.T)
     volume = float(formulation.lengths @ areas)
     area_max, ceiling = formulation.area_max, formulation.ceiling
     if minimises_volume and math.isfinite(ceiling):
@@ -114,10 +114,9 @@ def _centred(formulation: Formulation, areas: Floats, objective: float) -> Formu
         area_max = max(ceiling / formulation.lengths.min(), formulation.area_min)
     return replace(
         formulation,
-        columns=np.linalg.solve(triangle.T, formulation.columns),
+        columns=whitening @ formulation.columns,
         ellipsoids=tuple(
-            np.linalg.solve(triangle.T, ellipsoid) / math.sqrt(compliance)
-            for ellipsoid in formulation.ellipsoids
+            whitening @ ellipsoid / math.sqrt(compliance) for ellipsoid in formulation.ellipsoids
         ),
         area_max=area_max,
         ceiling=ceiling,
@@ -132,18 +131,19 @@ def _repaired(truss: TrussProblem, present: Flags, areas: Floats) -> Solution | 
     areas = np.clip(areas, floor, area_max) * present
     if truss.volume_limit is not None:
         lengths = mechanics.member_geometry(truss)[0]
-        spare, used = truss.volume_limit - lengths @ floor, lengths @ (areas - floor)
+        spare, used = truss.volume_limit - float(lengths @ floor), float(lengths @ (areas - floor))
         if used > 0:
             areas = np.minimum(floor + (areas - floor) * max(spare, 0.0) / used, area_max)
         return _checked(truss, areas)
     assert truss.compliance_limit is not None
-    growth = max(mechanics.analyse(truss, areas).worst_compliance / truss.compliance_limit - 1, 0.0)
+    growth = mechanics.analyse(truss, areas).worst_compliance / truss.compliance_limit - 1
+    if not 0 < growth < math.inf:
+        return _checked(truss, areas)
     # Members at their cap cannot grow, so the others may have to grow more.
-    for _ in range(60):
-        solution = _checked(truss, np.minimum(areas * (1 + growth), area_max))
-        if solution is not None or not math.isfinite(growth):
+    for doublings in range(60):
+        solution = _checked(truss, np.minimum(areas * (1 + growth * 2**doublings), area_max))
+        if solution is not None:
             return solution
-        growth *= 2
     return None
 
 
