@@ -24,6 +24,8 @@ _HORIZON = 1e8
 _LARGEST_CHARGE = 1e-5
 # A proof of infeasibility must exceed this share of its terms, so that rounded data do not decide it.
 _MARGIN = 1e-9
+# There a variable counts as at least this large, since propagation fixes it only up to rounding.
+_LEAST_SIZE = 1e-4
 # A bound this many times the variable's size away is too far to absorb a residual cheaply.
 _FAR = 1e2
 _MOST_REPAIRS = 4
@@ -57,7 +59,7 @@ def proves_infeasible(system: System, box: Box, z: np.ndarray) -> bool:
         return False
     lower, upper = _closed(box, dual.is_open, nothing)
     corner = np.where(dual.residual > 0, lower, np.where(dual.residual < 0, upper, 0.0))
-    terms = np.abs(dual.z) @ (np.abs(system.b) + abs(system.A) @ np.abs(corner))
+    terms = np.abs(dual.z) @ (np.abs(system.b) + abs(system.A) @ np.maximum(np.abs(corner), _LEAST_SIZE))
     doubt = _MARGIN * terms + _HORIZON * np.abs(dual.residual[dual.is_open]).sum()
     return bool(dual_bound(nothing, system.A, system.b, dual.z, lower, upper) > doubt)
 

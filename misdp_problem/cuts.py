@@ -19,13 +19,13 @@ from misdp_problem.propagation import Box
 # Cuts are scaled to a shortfall of 1.
 _LEAST_VIOLATION = 0.05
 _MOST_SLACK = 0.2
-_MOST_NEW = 12
+_MOST_NEW = 20
 _MOST_KEPT = 40
 _MOST_ALIKE = 0.98
 # Directions are sought at the point with the fractions below each of these rounded down.
-_THRESHOLDS = (0.1, 0.4, 0.7, 1.0)
-_DIRECTIONS_PER_POINT = 6
-_REFINEMENTS = 3
+_THRESHOLDS = (0.05, 0.15, 0.25, 0.35, 0.45, 0.6, 0.8, 1.0)
+_DIRECTIONS_PER_POINT = 4
+_REFINEMENTS = 5
 _MOST_DENSE_ENTRIES = 2_000_000
 
 
@@ -90,8 +90,9 @@ class Separator:
             near_most[usable],
         )
         size = (sizes[0][usable] * np.abs(origin)).sum(axis=1) + sizes[1][usable]
-        shortfall = -((rows * origin).sum(axis=1) + constants) - allowance(size)
-        usable = shortfall > 100 * allowance(size)
+        allowed = allowance(size, np.abs(rows) @ ~self._integer)
+        shortfall = -((rows * origin).sum(axis=1) + constants) - allowed
+        usable = shortfall > 100 * allowed
         rows = np.where(near_most, 0.0, rows)[usable] / shortfall[usable, None]
         origin, near_most = origin[usable], near_most[usable]
         shrink = np.where(self._integer, 1 / np.maximum(np.abs(rows), 1.0), 1.0)

@@ -6,13 +6,19 @@ import numpy as np
 
 from _bnb_support.conic import Cones, smat
 
-ABSOLUTE_TOLERANCE = 1e-6
-RELATIVE_TOLERANCE = 1e-8
+_ABSOLUTE = 1e-6
+_RELATIVE = 1e-8
+# A continuous variable near 0 is known to about this, however large its coefficient.
+_RESOLUTION = 1e-12
 
 
-def allowance(sizes: np.ndarray) -> np.ndarray:
-    """The violation allowed to rows whose terms have these sizes. Rows in small units get less."""
-    return np.maximum(ABSOLUTE_TOLERANCE * np.minimum(sizes, 1.0), RELATIVE_TOLERANCE * sizes)
+def allowance(sizes: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The violation allowed to each row. Rows in small units get less.
+
+    `sizes` sums the magnitudes of a row's terms, and `weights` those of its continuous variables'
+    coefficients. Integers are exact, so a big-M times 0 earns nothing.
+    """
+    return np.maximum(_ABSOLUTE * np.minimum(sizes + weights, 1.0), _RELATIVE * sizes + _RESOLUTION * weights)
 
 
 def in_cones(slack: np.ndarray, allowed: np.ndarray, cones: Cones) -> bool:

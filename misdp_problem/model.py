@@ -64,6 +64,11 @@ class Misdp:
     def magnitudes(self) -> sparse.csr_array:
         return abs(self.A)
 
+    @cached_property
+    def continuous_weights(self) -> np.ndarray:
+        """For each row, the summed magnitudes of the coefficients of continuous variables."""
+        return self.magnitudes @ ~self.integer
+
     @property
     def scalars(self) -> int:
         """How many entries of x are scalar variables."""
@@ -72,9 +77,8 @@ class Misdp:
     def objective(self, x: np.ndarray) -> float:
         return float(self.c @ x + self.offset)
 
-    def row_sizes(self, x: np.ndarray) -> np.ndarray:
-        """The size of the terms in each row. Integers are exact, so a big-M times 0 adds nothing."""
-        return np.abs(self.b) + self.magnitudes @ np.where(self.integer, np.abs(x), np.maximum(np.abs(x), 1))
+    def allowed_violations(self, x: np.ndarray) -> np.ndarray:
+        return allowance(np.abs(self.b) + self.magnitudes @ np.abs(x), self.continuous_weights)
 
     def is_feasible(self, x: np.ndarray) -> bool:
         """Whether x keeps its bounds and integrality exactly, and the cones within the stated tolerance."""
@@ -82,4 +86,4 @@ class Misdp:
             return False
         if np.any(x[self.integer] != np.round(x[self.integer])):
             return False
-        return in_cones(self.b - self.A @ x, allowance(self.row_sizes(x)), self.cones)
+        return in_cones(self.b - self.A @ x, self.allowed_violations(x), self.cones)

@@ -73,9 +73,8 @@ def has_indivisible_equation(problem: Misdp) -> bool:
 
 def _row_steps(problem: Misdp, rows: range) -> Iterable[tuple[int, float]]:
     matrix: sparse.csr_array = problem.A
-    continuous_weight = problem.magnitudes @ ~problem.integer
     for row in rows:
-        if not continuous_weight[row]:
+        if not problem.continuous_weights[row]:
             step = common_step(matrix.data[matrix.indptr[row] : matrix.indptr[row + 1]])
             if step:
                 yield row, step

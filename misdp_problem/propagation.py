@@ -47,6 +47,7 @@ class Propagator:
         self._rows = np.concatenate([matrix.row, np.full(len(costly), cones.rows)]).astype(np.intp)
         self._columns = np.concatenate([matrix.col, costly]).astype(np.intp)
         self._entries = -np.concatenate([matrix.data, program.c[costly]])
+        self._weights = np.append(program.continuous_weights, np.abs(program.c) @ ~program.integer)
 
         # Off the diagonal |M_ik|² ≤ M_ii·M_kk, and in a second-order cone |tail|² ≤ head·head.
         self._first = np.arange(cones.rows + 1)
@@ -74,7 +75,7 @@ class Propagator:
             box = tighter
             if settled:
                 break
-        return None if np.any(box.lower > box.upper) else box
+        return None if np.any(box.lower > box.upper) else _snapped(box)
 
     def _round(self, box: Box, constants: np.ndarray, has_cutoff: bool) -> Box | None:
         program = self._program
@@ -95,12 +96,16 @@ class Propagator:
 
         new = Box(box.lower.copy(), box.upper.copy())
         for activity, needed in ((most, floor), (least, -ceiling)):
-            if np.any(activity.largest < needed - allowance(activity.size)):
+            allowed = allowance(activity.size, self._weights)
+            if np.any(activity.largest < needed - allowed):
                 return None
-            self._apply(activity, needed, new)
-        return self._snapped(box, new)
+            self._apply(activity, needed, allowed, new)
+        # Continuous bounds that cross become a point. The rows then say whether that is near enough.
+        crossed = ~program.integer & (new.lower > new.upper)
+        new.lower[crossed] = new.upper[crossed] = np.clip(new.upper, *box)[crossed]
+        return new
 
-    def _apply(self, activity: _Activity, needed: np.ndarray, box: Box) -> None:
+    def _apply(self, activity: _Activity, needed: np.ndarray, allowed: np.ndarray, box: Box) -> None:
         """Each term must make up what the other terms of its row cannot."""
         rows = self._rows
         usable = np.flatnonzero((activity.open_terms[rows] == activity.is_open) & (needed > -np.inf)[rows])
@@ -108,7 +113,7 @@ class Propagator:
         shortfall = needed[rows] - activity.finite_sum[rows] + activity.terms[usable]
         integer = self._program.integer[columns]
         # Integers jump, so data that were rounded when written must not decide for them.
-        shortfall -= integer * allowance(activity.size)[rows]
+        shortfall -= integer * allowed[rows]
         with np.errstate(over="ignore"):
             limits = shortfall / entries
         for side, sign in ((box.lower, 1.0), (box.upper, -1.0)):
@@ -116,14 +121,6 @@ class Propagator:
             values = sign * limits[chosen]
             values = sign * np.where(integer[chosen], np.ceil(values - INTEGRALITY), values)
             (np.maximum if sign > 0 else np.minimum).at(side, columns[chosen], values)
-
-    def _snapped(self, old: Box, new: Box) -> Box:
-        """Fix continuous variables whose bounds meet or cross. The rows then say whether that is feasible."""
-        width = _POINT_WIDTH * np.clip(np.abs(new.lower), 1.0, _LARGEST_BOUND)
-        point = np.flatnonzero(~self._program.integer & (new.upper - new.lower <= width))
-        value = np.where(new.lower == old.lower, new.lower, new.upper)[point]
-        new.lower[point] = new.upper[point] = np.clip(value, old.lower[point], old.upper[point])
-        return new
 
     def _has_moved(self, old: Box, new: Box) -> bool:
         if np.any(old.free != new.free):
@@ -134,6 +131,14 @@ class Propagator:
             if np.any(np.abs(before[moved] - after[moved]) > step):
                 return True
         return False
+
+
+def _snapped(box: Box) -> Box:
+    """Fix each variable whose bounds differ by rounding alone, at the simplest value between them."""
+    width = _POINT_WIDTH * np.clip(np.abs(box.lower), 1.0, _LARGEST_BOUND)
+    point = np.flatnonzero(box.free & (box.upper - box.lower <= width))
+    value = np.clip(np.round(box.lower[point], 9), box.lower[point], box.upper[point])
+    return box.narrowed(point, value, value)
 
 
 class _Activity:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from _bnb_support.conic import Cones, triangle
-from misdp_problem.feasibility import allowance, in_psd_cone, in_second_order_cone
+from misdp_problem.feasibility import in_psd_cone, in_second_order_cone
 from misdp_problem.model import Misdp
 from misdp_problem.null_spaces import NullSpaceFinder
 from misdp_problem.propagation import Box
@@ -71,7 +71,7 @@ class Reducer:
         """Constraints that every solution in the box keeps, or None if a constant one is broken."""
         program, cones = self._program, self._program.cones
         state = _Rows(program.A, program.magnitudes, program.b, box)
-        allowed = allowance(program.row_sizes(np.where(box.free, 0.0, box.lower)))
+        allowed = program.allowed_violations(np.where(box.free, 0.0, box.lower))
         kept = _Kept([np.arange(cones.zero)], [np.arange(cones.zero, cones.linear)])
 
         if cones.second_order:

@@ -45,8 +45,6 @@ class State(NamedTuple):
 class MisdpSearch(Problem[State]):
     """A `Misdp` for `bnb_core.solve`. A solution's value is x, and its key is the values of the integers."""
 
-    default_branch = "pseudocost"
-
     def __init__(
         self, problem: Misdp, *, heuristics: bool = True, cuts: bool = True, fixing: bool = True
     ) -> None:
@@ -58,6 +56,9 @@ class MisdpSearch(Problem[State]):
         self.absolute_gap = absolute_gap(problem)
         self._sign = 1.0 if problem.sense == "min" else -1.0
         self._integers = np.flatnonzero(problem.integer)
+        # Until a variable has pseudocosts of its own, its gain is guessed in proportion to its cost.
+        costs = np.abs(problem.c) * problem.integer
+        self._weights = 0.01 + costs / (costs.max(initial=0.0) or 1.0)
 
     def fingerprint(self) -> Any:
         data = self.problem
@@ -234,17 +235,20 @@ class MisdpSearch(Problem[State]):
         elif len(candidates):
             x = np.round(x)
             candidates = candidates[[np.argmin((box.upper - box.lower)[candidates])]]
-        return [_split(shared, int(j), float(x[j]), float(box.upper[j])) for j in candidates]
+        return [
+            _split(shared, int(j), float(x[j]), float(box.upper[j]), float(self._weights[j]))
+            for j in candidates
+        ]
 
     def _solution(self, x: np.ndarray, state: State) -> Solution:
         objective = -self._sign * math.inf if state.has_ray else self.problem.objective(x)
         return Solution(objective, x + 0.0, tuple(int(value) for value in x[self._integers]))
 
 
-def _split(shared: State, variable: int, value: float, upper: float) -> Choice:
+def _split(shared: State, variable: int, value: float, upper: float, weight: float) -> Choice:
     below = float(min(math.floor(value), upper - 1))
     down = shared._replace(variable=variable, high=below), value - below
     up = shared._replace(variable=variable, low=below + 1), below + 1 - value
     # The order is fixed, because pseudocosts are kept by position. Rounding up tends to keep a matrix PSD.
     children, distances = zip(up, down, strict=True)
-    return Choice(variable, children, min(distances), distances=distances, value=value)
+    return Choice(variable, children, min(distances), distances=[weight * d for d in distances], value=value)
