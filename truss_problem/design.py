@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from bnb_core import InputError, Solution
 from truss_problem import mechanics
-from truss_problem.model import TrussProblem
+from truss_problem.model import LARGEST, TrussProblem
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -120,8 +120,8 @@ def checked_areas(problem: TrussProblem, areas: ArrayLike) -> mechanics.Floats:
         raise InputError(
             f"areas: there are {len(numbers)}, but the problem has {len(problem.members)} members"
         )
-    for index in np.flatnonzero(~np.isfinite(numbers)):
-        raise InputError(f"areas: member {index} has no finite area")
+    for index in np.flatnonzero(~(abs(numbers) <= LARGEST)):
+        raise InputError(f"areas: member {index} has the area {numbers[index]:g}")
     return numbers
 
 

@@ -21,7 +21,7 @@ from truss_problem.reading.spreadsheet import Table, read_table
 from truss_problem.result import TrussResult
 from truss_problem.result_file import check_format, known_keys, naming, optional_number, read_areas
 
-_NUMBERS = ("objective", "bound", "volume", "worst_compliance", "rank", "dofs")
+_NUMBERS = ("objective", "bound", "gap", "volume", "worst_compliance", "rank", "dofs")
 _HEADINGS = {"area": "areas crosssection sectionarea", "member": "id bar", "from": "start", "to": "end"}
 _UNIT_SPELLINGS = str.maketrans({"²": "2", "^": None, " ": None})
 
@@ -79,9 +79,7 @@ def _from_table(problem: TrussProblem, table: Table) -> Floats:
         unit.translate(_UNIT_SPELLINGS).lower() for unit in (table.units["area"], problem.units.area)
     )
     if own and wanted and own != wanted:
-        raise InputError(
-            f"{table.name}: areas are in {table.units['area']}, not {problem.units.area}; nothing is converted"
-        )
+        raise InputError(f"{table.name}: areas are in {own}, not {wanted}; nothing is converted")
     values = table.numbers(["area"])[:, 0]
     has_joints = table.positions.keys() >= {"from", "to"}
     if "member" not in table.positions and not has_joints:

@@ -31,6 +31,7 @@ def fitted(problem: TrussProblem, areas: Floats) -> Solution | None:
     def meets_limit(candidate: Floats) -> bool:
         if problem.compliance_limit is not None:
             return mechanics.analyse(problem, candidate).worst_compliance <= problem.compliance_limit
+        assert problem.volume_limit is not None
         return bool(lengths @ candidate <= problem.volume_limit)
 
     safe, unsafe = (_REACH, -_REACH) if problem.compliance_limit is not None else (-_REACH, _REACH)

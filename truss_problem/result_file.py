@@ -93,7 +93,7 @@ def known_keys(table: Field, *names: str) -> Keys:
 
 
 def read_areas(areas: Field) -> list[float]:
-    return [_number(area) for area in areas.items("a list with one number for each member", MAX_MEMBERS)]
+    return [area.number() for area in areas.items("a list with one number for each member", MAX_MEMBERS)]
 
 
 def read_status(status: Field) -> Status:

@@ -11,6 +11,7 @@ from typing import Any
 
 import bnb_core
 from bnb_core import InputError, Listener, SearchError, Settings, Solution, Status
+from bnb_core.rules import branching_rule, selection_rule
 from truss_problem.design import as_solution
 from truss_problem.design_file import stated_design
 from truss_problem.model import TrussProblem
@@ -110,6 +111,18 @@ def settings_named(given: Mapping[str, Any]) -> Settings:
             f"no setting is named {name!r}" + (f"; did you mean {likely[0]!r}?" if likely else "")
         )
     return Settings(**given)
+
+
+def checked_settings(problem: TrussProblem, options: Mapping[str, Any]) -> Settings:
+    """The settings among `solve`'s options, for a search that will run elsewhere.
+
+    Finding the rules shows a mistake at once, and imports the user's modules, so that they are shipped.
+    """
+    settings = settings_named({name: value for name, value in options.items() if name not in METHOD_OPTIONS})
+    search = search_problem(problem, **{name: options[name] for name in METHOD_OPTIONS if name in options})
+    selection_rule(settings.select, search)
+    branching_rule(settings.branch, search)
+    return settings
 
 
 def start_solutions(problem: TrussProblem, start: Any) -> list[Solution]:

@@ -15,7 +15,7 @@ from truss_problem.mechanics import Floats
 from truss_problem.model import TrussProblem
 from truss_problem.resizing import fitted
 from truss_problem.result import TrussResult
-from truss_problem.solving import METHOD_OPTIONS, settings_named, solve
+from truss_problem.solving import checked_settings, solve
 from truss_problem.sources import ProblemSource, as_problem
 from truss_problem.trade_off import Sweep
 
@@ -38,7 +38,7 @@ def sweep(
     """
     truss = as_problem(problem)
     variants = _variants(truss, uncertainties)
-    settings = settings_named({name: value for name, value in options.items() if name not in METHOD_OPTIONS})
+    settings = checked_settings(truss, options)
     if settings.checkpoint is not None or settings.deterministic:
         raise InputError("a sweep takes neither checkpoint nor deterministic; workers=1 makes it repeatable")
     run = _Run(variants, options | {"workers": 1, "address": None}, on_result)

@@ -49,7 +49,8 @@ class Sweep:
     def jump(self) -> float | None:
         """By which share the optimum rises from a mechanism at r = 0 to the next r, if both are proven."""
         proven = [result for result in self.results[:2] if result.status == Status.OPTIMAL]
-        if len(proven) < 2 or proven[0].stable:
+        # Without a least area, bracing can be as thin as r allows, and the optimum is continuous.
+        if len(proven) < 2 or proven[0].stable or not self.problem.area_min:
             return None
         return proven[1].solutions[0].objective / proven[0].solutions[0].objective - 1
 
@@ -74,8 +75,8 @@ class Sweep:
             first = self.results[1].problem
             uncertainty = tables.quantity(first.uncertainty, first.units.force)
             text += (
-                f"\n\nThe optimum jumps at r = 0, where it is a mechanism: a stable design for "
-                f"r = {uncertainty} has {100 * self.jump:.3g}% more {tables.objective_of(first)[0]}."
+                f"\n\nAt r = 0 the optimum is a mechanism. The jump to a stable design, at "
+                f"r = {uncertainty}, costs {100 * self.jump:.3g}% more {tables.objective_of(first)[0]}."
             )
         return text
 

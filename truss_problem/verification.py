@@ -153,6 +153,9 @@ def _missed_claims(design: Design, claims: Mapping[str, Any]) -> Iterator[tuple[
             claims["bound"] / objective - 1,
             f"bound is given as {claims['bound']:.9g}, above this design's {objective:.9g}",
         )
+    if {"bound", "gap"} <= claims.keys() and 0 < objective < math.inf:
+        gap = max(0.0, 1 - claims["bound"] / objective)
+        yield gap - claims["gap"], f"gap is given as {claims['gap']:.3g}, but the bound leaves {gap:.3g}"
     if claims.get("status") == "infeasible":
         yield math.inf, "status is given as infeasible, but there is a design"
 

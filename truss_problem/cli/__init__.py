@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import importlib
-import importlib.util
 import io
 import sys
 from collections.abc import Sequence
@@ -12,9 +10,9 @@ from typing import Any, NoReturn
 
 from bnb_core import InputError
 from bnb_core.command_line import run
+from truss_problem.cli import compare, examples, jobs, results, solve, sweep, verify
 from truss_problem.result import installed_versions
 
-_MODULES = ("solve", "verify", "results", "sweep", "examples", "compare", "jobs")
 _FIRST_STEPS = """first steps:
   bnb-truss examples cantilever-22 > mine.toml
   bnb-truss solve mine.toml --out result.json --plot design.png
@@ -36,9 +34,8 @@ def _dispatch(argv: Sequence[str] | None) -> int:
     )
     parser.add_argument("--version", action=_ShowVersion, nargs=0, help="show the version and exit")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name in _MODULES:
-        if importlib.util.find_spec(f"{__name__}.{name}"):
-            importlib.import_module(f"{__name__}.{name}").register(subparsers)
+    for module in (examples, solve, verify, results, sweep, compare, jobs):
+        module.register(subparsers)
     arguments = parser.parse_args(argv)
     return arguments.run(arguments)
 

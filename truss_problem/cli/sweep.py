@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import math
 import os
 import sys
 from pathlib import Path
@@ -19,6 +18,7 @@ from truss_problem.cli.options import (
     check_outputs,
     method_options_from,
 )
+from truss_problem.model import LARGEST
 from truss_problem.output import tables
 from truss_problem.output.formats import picture_format
 from truss_problem.reading import load_problem
@@ -88,7 +88,7 @@ def _parse_values(text: str) -> list[float]:
             numbers = [float(number) for number in part.split(":")]
         except ValueError:
             numbers = []
-        if len(numbers) not in (1, 3) or not all(0 <= number < math.inf for number in numbers):
+        if len(numbers) not in (1, 3) or not all(0 <= number <= LARGEST for number in numbers):
             raise InputError(f"--uncertainty: {part!r} is neither a force of 0 or more nor START:STOP:COUNT")
         if len(numbers) == 3:
             start, stop, count = numbers

@@ -27,8 +27,8 @@ class Arrow:
         return replace(self, width=self.width * factor, head=self.head * factor)
 
     def patch(self, tail: Floats, along: Floats, length: float) -> Polygon:
-        head = min(self.head, length)
-        neck, half_width = length - head, self.width / 2
+        head = min(self.head, 0.8 * length)
+        neck, half_width = length - head, self.width / 2 * head / self.head
         side = np.array([[0, half_width], [neck, half_width], [neck, 0.45 * head], [length, 0]])
         outline = np.vstack([side, side[-2::-1] * [1, -1]]) @ np.array([along, [-along[1], along[0]]])
         return Polygon(tail + outline, fc=self.fill, ec=self.edge, lw=0.55, zorder=self.layer, clip_on=False)

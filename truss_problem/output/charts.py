@@ -16,7 +16,7 @@ from truss_problem.output.tables import labelled, number, quantity
 
 if TYPE_CHECKING:
     from truss_problem.result import TrussResult
-    from truss_problem.sweeping import Sweep
+    from truss_problem.trade_off import Sweep
 
 _THUMBNAILS_IN_A_ROW = 4
 _CURVE_HEIGHT = 2.7  # inches
@@ -97,34 +97,18 @@ def _draw_curve(axes: Any, sweep: Sweep) -> None:
     problem = sweep.problem
     name, unit = tables.objective_of(problem)
     axes.set(xlabel=labelled("uncertainty r", problem.units.force), ylabel=labelled(name, unit))
-    axes.grid()
+    axes.grid(axis="y")
     axes.margins(0.04, 0.1)
     solved = [result for result in sweep.results if result.design is not None]
     _plot_results(axes, solved)
-    for infeasible, label, marker in ((True, "infeasible", "x"), (False, "no design found", "$?$")):
-        values = [
-            result.problem.uncertainty
-            for result in sweep.results
-            if result.design is None and (result.status == "infeasible") == infeasible
-        ]
-        if values:
-            edge = axes.get_xaxis_transform()
-            axes.plot(
-                values,
-                [0.96] * len(values),
-                marker=marker,
-                ls="",
-                c=style.ACCENT,
-                label=label,
-                transform=edge,
-            )
+    _mark_missing(axes, sweep)
     if not solved:
         axes.set_yticks([])
     _write_letters(axes, sweep)
     if sweep.jump is not None:
         _show_jump(axes, solved, sweep.jump)
     if axes.get_legend_handles_labels()[0]:
-        axes.legend(loc="lower right")
+        axes.legend(loc="lower right", frameon=True, edgecolor="none", framealpha=0.9)
 
 
 def _plot_results(axes: Any, results: Sequence[TrussResult]) -> None:
@@ -146,6 +130,21 @@ def _plot_results(axes: Any, results: Sequence[TrussResult]) -> None:
             axes.plot([result.problem.uncertainty] * 2, ends, "_-", color=style.UNSTRESSED, lw=0.8, zorder=1)
 
 
+def _mark_missing(axes: Any, sweep: Sweep) -> None:
+    """Values without a design. Those far past the curve are only named, so that they do not squeeze it."""
+    solved = [result.problem.uncertainty for result in sweep.results if result.design is not None]
+    reach = 1.5 * max(solved, default=0) or math.inf
+    missing = [result for result in sweep.results if result.design is None]
+    for label, marker, results in (
+        ("infeasible", "x", [result for result in missing if result.status == "infeasible"]),
+        ("no design found", "+", [result for result in missing if result.status != "infeasible"]),
+    ):
+        if results:
+            near = [result.problem.uncertainty for result in results if result.problem.uncertainty <= reach]
+            look = {"color": style.ACCENT, "transform": axes.get_xaxis_transform()}
+            axes.plot(near, [0.96] * len(near), marker, label=f"{label}: {_values_of(results)}", **look)
+
+
 def _write_letters(axes: Any, sweep: Sweep) -> None:
     """At the first value of each stretch that has one topology."""
     for letter, stretch in itertools.groupby(
@@ -164,11 +163,11 @@ def _show_jump(axes: Any, solved: Sequence[TrussResult], jump: float) -> None:
     nominal, first = solved[:2]
     assert nominal.objective is not None
     assert first.objective is not None
-    text = f"jump at r = 0: {100 * jump:+.3g}% to r = {number(first.problem.uncertainty, 3)}"
+    text = f"jump from r = 0 to {number(first.problem.uncertainty, 3)}: {100 * jump:+.3g}%"
     low, high = axes.get_ylim()
     target = axes
     if len(solved) > 3 and first.objective - nominal.objective < 0.12 * (high - low):
-        target = axes.inset_axes((0.1, 0.56, 0.27, 0.32))
+        target = axes.inset_axes((0.12, 0.58, 0.27, 0.31))
         _plot_results(target, solved[:3])
         target.margins(0.1, 0.2)
         target.tick_params(labelsize=6, length=2, pad=1.5)

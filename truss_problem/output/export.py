@@ -32,12 +32,15 @@ def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     stream = io.StringIO()
     writer = csv.writer(stream)
     for row in (header, *rows):
-        writer.writerow(
-            f"'{cell}" if isinstance(cell, str) and _NOT_KEPT_AS_TEXT.fullmatch(cell) else cell
-            for cell in row
-        )
+        writer.writerow(map(_cell, row))
     text = stream.getvalue()
     return text if text.isascii() else f"\ufeff{text}"  # Excel reads UTF-8 only after this mark
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"'{value}" if isinstance(value, str) and _NOT_KEPT_AS_TEXT.fullmatch(value) else value
 
 
 def _csv(design: Design) -> str:

@@ -9,7 +9,6 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
-from truss_problem import mechanics
 from truss_problem.design import Design, without_rounding
 from truss_problem.mechanics import Floats
 from truss_problem.mechanisms import free_directions
@@ -19,7 +18,7 @@ from truss_problem.output.arrows import HOLLOW_LOAD, LOAD, MOTION, WORST_LOAD, A
 from truss_problem.output.tables import labelled, number, quantity
 from truss_problem.output.view import View
 
-THINNEST = 0.6  # points
+LOAD_LENGTH = 38.0  # points
 _HALO = [withStroke(linewidth=2, foreground="white")]
 _MOST_LOAD_LABELS = 4
 _COMPASS = np.array([[np.cos(angle), np.sin(angle)] for angle in np.radians(np.arange(-45, 315, 15))])
@@ -31,11 +30,10 @@ class Panel:
     def __init__(self, axes: Any, problem: TrussProblem, view: View, size: float = 1.0) -> None:
         self.axes, self.problem, self.view, self.size = axes, problem, view, size
         self.segments = view.points[problem.members]
-        lengths = mechanics.member_geometry(problem)[0]
-        self.spacing = float(np.percentile(lengths, 10)) * view.scale
-        self.thickest = float(np.clip(0.13 * self.spacing, 1.6, 7.0 * size))
-        self.arrow_length = 38.0 * size
-        self._joint_radius = float(np.clip(0.45 * self.thickest + 0.3, 1.0, 3.0))
+        self.thickest = float(np.clip(0.25 * view.spacing, 3.5 * size, 7.0 * size))
+        self._thinnest = float(np.clip(0.02 * view.spacing, 0.35, 0.7))
+        self.arrow_length = LOAD_LENGTH * size
+        self._joint_radius = float(np.clip(0.09 * view.spacing, 1.0, 3.0 * size))
         self._from_centre = view.points - view.points.mean(axis=0)
         self._taken: dict[int, list[Floats]] = {}  # the directions in which something leaves each joint
 
@@ -44,7 +42,7 @@ class Panel:
         self._add(LineCollection(list(self.segments), colors=colour, linewidths=width, zorder=1))
 
     def width_of(self, areas: Floats, largest: float) -> Floats:
-        return np.maximum(THINNEST, self.thickest * areas / largest)
+        return np.maximum(self._thinnest, self.thickest * areas / largest)
 
     def members(self, design: Design, case: int | None, largest_area: float) -> set[str]:
         """Colour the members by their force in a case, and return the colours used."""
@@ -59,9 +57,9 @@ class Panel:
         strokes: list[tuple[Floats, str, float]] = []
         for position in order:
             segment = self.segments[present[position]]
-            if self.view.is_spatial and self.thickest > 2:  # a white edge shows which member is in front
+            if self.view.is_spatial and self.view.spacing > 30:  # a white edge shows which member is in front
                 middle = segment + 0.15 * (segment[::-1] - segment)
-                strokes.append((middle, "white", widths[position] + 1.6))
+                strokes.append((middle, "white", widths[position] + 1.0))
             strokes.append((segment, colours[position], widths[position]))
         if strokes:
             lines, stroke_colours, stroke_widths = zip(*strokes, strict=True)
@@ -78,7 +76,7 @@ class Panel:
 
     def supports(self, exists: Any) -> None:
         """A triangle on hatched ground; on wheels where an axis is free. Unused supports are faint."""
-        height = float(np.clip(0.25 * self.spacing, 4.0, 10.0 * self.size))
+        height = float(np.clip(0.3 * self.view.spacing, 4.0, 10.0 * self.size))
         for joint in np.flatnonzero(self.problem.held.any(axis=1)).tolist():
             down, rolls = self._support_direction(joint), not self.problem.held[joint].all()
             frame = height * np.array([[-down[1], down[0]], down])
@@ -115,7 +113,7 @@ class Panel:
         return np.array([0.0, 1.0 if hangs else -1.0])
 
     def loads(self, forces: Floats, largest: float, *, hollow: bool = False, with_sizes: bool = True) -> None:
-        """A force of size `largest` is `arrow_length` long. A hollow arrow has room for the worst-case load."""
+        """A force of size `largest` is `arrow_length` long. The worst-case load fits in a hollow arrow."""
         look = (HOLLOW_LOAD if hollow else LOAD).scaled(self.size)
         loaded = np.flatnonzero(forces.any(axis=1)).tolist()
         for joint in loaded:
@@ -141,7 +139,7 @@ class Panel:
 
     def mechanism(self, design: Design) -> None:
         """Double arrows along which joints can move."""
-        reach = float(np.clip(0.3 * self.spacing, 7.0, 16.0))
+        reach = float(np.clip(0.3 * self.view.spacing, 7.0, 16.0))
         for joint, directions in free_directions(design).items():
             for vector in self.view.project(directions) * reach:
                 for way in (vector, -vector):
@@ -159,10 +157,11 @@ class Panel:
             offset = way * (self._joint_radius + np.array([4.5 + 2.1 * len(name), 7.0]))
             self._text(self.view.points[joint] + offset, name, color=style.MUTED)
 
-    def rulers(self) -> None:
+    def rulers(self, *, left: bool, below: bool) -> None:
         """Coordinates along two edges of a plane truss; the axes and a length beside a spatial one."""
         if self.view.is_spatial:
-            self._triad()
+            if left and below:
+                self._triad()
             return
         self.axes.set_axis_on()
         self.axes.patch.set_visible(False)
@@ -170,11 +169,13 @@ class Panel:
             start, length = self.view.corner[index], self.view.size[index]
             values = np.unique(self.problem.joints[:, index])
             if len(values) > 1 and np.diff(values).min() * self.view.scale < (36, 16)[index]:
-                values = MaxNLocator(max(2, int(length / 50))).tick_values(values[0], values[-1])
+                values = np.array(MaxNLocator(max(2, int(length / 50))).tick_values(values[0], values[-1]))
             places = (values - start) * self.view.scale
             inside = (places > -0.01) & (places < length + 0.01)
             axis.set_ticks(places[inside], [number(value) for value in values[inside]])
             self.axes.spines[side].set_bounds(0, length)
+            for part in (axis, self.axes.spines[side]):
+                part.set_visible((below, left)[index])
             axis.set_label_text(labelled("xy"[index], self.problem.units.length), size=8)
 
     def _triad(self) -> None:

@@ -16,14 +16,14 @@ from truss_problem.design import Design
 from truss_problem.model import TrussProblem
 from truss_problem.output import style, tables
 from truss_problem.output.arrows import HOLLOW_LOAD, LOAD, MOTION, WORST_LOAD, Arrow, ArrowInLegend
-from truss_problem.output.panel import Panel
+from truss_problem.output.panel import LOAD_LENGTH, Panel
 from truss_problem.output.tables import quantity
 from truss_problem.output.view import View, view_of
 
 _POINTS = 72  # in an inch
 _MOST_PANELS = 6
 _MOST_NAMED_JOINTS = 60
-_RULERS = 0.5  # inches, left of and below each panel
+_RULERS = 0.5  # inches, left of each panel
 _COLOUR_NAMES = {
     style.TENSION: "tension",
     style.COMPRESSION: "compression",
@@ -44,18 +44,22 @@ def draw(
     size = 1.0 if columns == 1 else 0.75
     margin = 50 * size  # for the loads' arrows
     width = (style.WIDTH / columns - _RULERS) * _POINTS - 2 * margin
-    view = view_of(problem, width, 250 if rows == 1 else 160, design and design.present)
+    height = 160 if rows > 1 else 250 if problem.joints.shape[1] == 2 else 310
+    view = view_of(problem, width, height, None if design is None else design.present)
     low, high = _limits(problem, view, cases, margin)
     box = (high - low) / _POINTS
     title_height = 0.22 if len(problem.forces) > 1 else 0.0
-    row_height = title_height + box[1] + (0.3 if view.is_spatial else _RULERS)
+    row_height = title_height + box[1] + 0.08
     top = style.heading_height(lines) if heading else 0.0
+    foot = 0.22 if view.is_spatial else 0.42
     with style.styled():
-        figure = style.Picture(figsize=(style.WIDTH, top + rows * row_height + 0.55))
+        figure = style.Picture(figsize=(style.WIDTH, top + rows * row_height + foot + 0.55))
         if heading:
             style.add_heading(figure, problem.name or "Truss", lines)
         legend: dict[str, Line2D | Arrow] = {}
-        magnified = 1.0 if design is None else _magnification(design, cases)
+        magnified = (
+            1.0 if design is None else _magnification(design, cases, view.spacing / (LOAD_LENGTH * size))
+        )
         for place, case in enumerate(cases):
             row, column = divmod(place, columns)
             left = (column + 0.5) * style.WIDTH / columns - box[0] / 2 + _RULERS / 2
@@ -64,7 +68,9 @@ def draw(
             axes.set_axis_off()
             if title_height:
                 axes.set_title(_case_title(problem, design, case, columns), size=8.5, pad=4)
-            legend |= _fill(Panel(axes, problem, view, size), design, case, magnified)
+            panel = Panel(axes, problem, view, size)
+            legend |= _fill(panel, design, case, magnified)
+            panel.rulers(left=column == 0, below=place + columns >= len(cases))
         _add_legend(figure, legend)
     return figure
 
@@ -79,14 +85,15 @@ def draw_small(design: Design) -> Figure:
 
 def draw_thumbnail(figure: Figure, design: Design, place: tuple[float, ...], largest_area: float) -> Any:
     """A small picture without words in `place`: left, top, width and height in inches. Returns its axes."""
-    problem, margin = design.problem, 18.0
+    problem, margin = design.problem, 12.0
     width, height = place[2] * _POINTS, place[3] * _POINTS
-    view = view_of(problem, width - 2 * margin, height - 2 * margin)
+    view = view_of(problem, width - 2 * margin, height - 3 * margin)
     axes = style.add_axes(figure, *place)
-    left, top = (view.size[0] - width) / 2, view.size[1] + margin / 2
-    axes.set(xlim=(left, left + width), ylim=(top - height, top))
+    case = _by_compliance(design)[0]
+    x, y = np.mean(_limits(problem, view, [case], margin), axis=0)
+    axes.set(xlim=(x - width / 2, x + width / 2), ylim=(y - height / 2, y + height / 2))
     axes.set_axis_off()
-    panel, case = Panel(axes, problem, view, 0.45), _by_compliance(design)[0]
+    panel = Panel(axes, problem, view, 0.55)
     exists = mechanics.existing_joints(problem, design.areas)
     panel.ground_structure()
     panel.members(design, case, largest_area)
@@ -98,7 +105,7 @@ def draw_thumbnail(figure: Figure, design: Design, place: tuple[float, ...], lar
 
 def thumbnail_height(problem: TrussProblem, width: float) -> float:
     """In inches."""
-    return float(view_of(problem, width - 0.5, 1.2).size[1]) + 0.5
+    return float(view_of(problem, width - 1 / 3, 1.4).size[1]) + 0.5
 
 
 def _fill(panel: Panel, design: Design | None, case: int, magnified: float) -> dict[str, Line2D | Arrow]:
@@ -132,9 +139,8 @@ def _fill(panel: Panel, design: Design | None, case: int, magnified: float) -> d
         panel.mechanism(design)
         legend["free to move"] = MOTION
     panel.joints(exists)
-    if exists.sum() <= _MOST_NAMED_JOINTS and panel.spacing > 20:
+    if exists.sum() <= _MOST_NAMED_JOINTS and panel.view.spacing > 20:
         panel.joint_names(exists, slice(None) if design is None else design.present)
-    panel.rulers()
     return legend
 
 
@@ -178,15 +184,18 @@ def _largest_load(problem: TrussProblem) -> float:
     return max(float(np.linalg.norm(problem.forces, axis=2).max()), problem.uncertainty)
 
 
-def _magnification(design: Design, cases: list[int]) -> float:
-    """A worst-case load is mostly the nominal one. This round factor makes the rest of it visible."""
+def _magnification(design: Design, cases: list[int], room: float) -> float:
+    """A worst-case load is mostly the nominal one. This round factor makes the rest of it visible.
+
+    `room` is the distance between joints, as a share of the longest arrow.
+    """
     largest = 0.0
     for case in cases:
         if (response := design.analysis.cases[case]) is not None:
             unloaded = ~design.problem.forces[case].any(axis=1)
             largest = max(largest, np.linalg.norm(response.worst_load[unloaded], axis=1).max(initial=0))
     share = largest / _largest_load(design.problem)
-    return max(1.0, style.round_below(0.65 / share)) if share > 1e-6 else 1.0
+    return max(1.0, style.round_below(min(0.75, room) / share)) if share > 1e-6 else 1.0
 
 
 def _limits(problem: TrussProblem, view: View, cases: list[int], reach: float) -> tuple[Any, Any]:

@@ -16,11 +16,11 @@ from truss_problem.output.tables import Facts, Table, number, quantity
 
 if TYPE_CHECKING:
     from truss_problem.result import TrussResult
-    from truss_problem.sweeping import Sweep
+    from truss_problem.trade_off import Sweep
 
 _MOST_DRAWN_ALTERNATIVES = 12
 _MEANINGS = {
-    "optimal": "No design among the candidate members is better, beyond the gap. The search has proven it.",
+    "optimal": "The search proved that no design of the candidate members is better by more than the gap.",
     "infeasible": "No design among the candidate members meets the limits.",
     "time_limit": "The search reached its time limit. A better design may exist, but none beyond the bound.",
     "node_limit": "The search reached its node limit. A better design may exist, but none beyond the bound.",

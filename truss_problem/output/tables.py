@@ -161,8 +161,16 @@ def case_table(design: Design) -> Table:
     return _table(
         {"Load case": list(design.problem.case_names)},
         [
-            ("Nominal compliance", unit, [case and case.nominal_compliance for case in cases]),
-            ("Worst-case compliance", unit, [case and case.worst_compliance for case in cases]),
+            (
+                "Nominal compliance",
+                unit,
+                [None if case is None else case.nominal_compliance for case in cases],
+            ),
+            (
+                "Worst-case compliance",
+                unit,
+                [None if case is None else case.worst_compliance for case in cases],
+            ),
         ],
         digits=7,
     )
@@ -220,7 +228,9 @@ def response_table(design: Design, case: int) -> Table | None:
         *_by_axis("Reaction", problem.units.force, reactions(problem, case, response.member_forces)[joints]),
     ]
     if design.analysis.stable:  # a mechanism's displacements are not unique
-        columns += _by_axis("Shift", problem.units.length, without_rounding(response.displacements[joints]))
+        columns += _by_axis(
+            "Displacement", problem.units.length, without_rounding(response.displacements[joints])
+        )
     return _table({"Joint": [problem.joint_names[joint] for joint in joints]}, columns, digits=4)
 
 

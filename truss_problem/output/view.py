@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from truss_problem.mechanics import Floats
+from truss_problem.mechanics import Floats, member_geometry
 from truss_problem.model import TrussProblem, extent
 
 # Views from the front right and above, in degrees; z is up.
@@ -24,6 +24,7 @@ class View:
     corner: Floats  # the lower left of the projected joints, in the truss's units
     scale: float  # points for a unit of length
     points: Floats  # joint × 2, from the corner
+    spacing: float  # the length of a short member, which limits the size of symbols
     depths: Floats  # of each joint: larger is nearer to the eye
 
     @property
@@ -41,7 +42,7 @@ class View:
 def view_of(
     problem: TrussProblem, width: float, height: float, present: NDArray[np.intp] | None = None
 ) -> View:
-    """An orthographic view that fits in `width` × `height` points, and shows the `present` members clearly."""
+    """An orthographic view within `width` × `height` points, which shows the `present` members clearly."""
     joints = problem.joints
     if joints.shape[1] == 2:
         axes, depths = np.eye(2), np.zeros(len(joints))
@@ -52,7 +53,8 @@ def view_of(
     flat = joints @ axes.T
     corner, size = flat.min(axis=0), np.ptp(flat, axis=0)
     scale = 1 / max(size[0] / width, size[1] / height)
-    return View(axes, corner, scale, (flat - corner) * scale, depths)
+    spacing = float(np.percentile(member_geometry(problem)[0], 10)) * scale
+    return View(axes, corner, scale, (flat - corner) * scale, spacing, depths)
 
 
 def _clearest_frame(joints: Floats, members: NDArray[np.int64]) -> Floats:
