@@ -28,6 +28,8 @@ def executed(path: Path, *, quick: bool) -> nbformat.NotebookNode:
             del environment["BNB_NOTEBOOK_QUICK"]
         # Without folders to look in, "python3" is this interpreter and not one that the user has registered.
         kernel = AsyncKernelManager(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
+        if os.name == "posix":  # sockets in a private folder, so that no port is opened
+            kernel.transport, kernel.ip = "ipc", str(Path(scratch, "kernel"))
         client = NotebookClient(
             notebook, kernel, startup_timeout=300, record_timing=False, coalesce_streams=True
         )

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 import os
 import warnings
 from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from numbers import Integral
 from typing import Any
 
@@ -77,6 +78,8 @@ def _make(trials: Sequence[Trial], jobs: int | None, address: str | None) -> Gen
         if most_workers > cores:
             message = f"{most_workers} workers share this machine's {cores} cores, so their times mean little"
             warnings.warn(message, RuntimeWarning, stacklevel=3)
+    if jobs != 1 or address is not None:
+        _compile_once(single)
     with closing(run_calls([trial.measure for trial in single], at_once=jobs, address=address)) as ends:
         for position, run, error in ends:
             if isinstance(error, InputError):
@@ -88,3 +91,10 @@ def _make(trials: Sequence[Trial], jobs: int | None, address: str | None) -> Gen
         with connect(address, most_workers):
             for trial in shared:
                 yield trial.measure()
+
+
+def _compile_once(trials: Sequence[Trial]) -> None:
+    """Fill the plugins' caches here, where the user is told of it, or each worker would in silence."""
+    for problem in {type(trial.problem): trial.problem for trial in reversed(trials)}.values():
+        with suppress(Exception):  # the runs will meet the same error, and record it
+            copy.deepcopy(problem).prepare()

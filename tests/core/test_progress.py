@@ -63,5 +63,6 @@ def test_a_closed_pipe_does_not_end_the_search():
 
 
 def test_the_core_imports_no_heavy_library():
-    code = "import sys, bnb_core.experiments; print(*{'rich', 'matplotlib', 'networkx', 'ray'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
+    code = "import sys, bnb_core.experiments; print(*sys.modules)"
+    imported = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"rich", "matplotlib", "networkx", "ray"} & set(imported)
