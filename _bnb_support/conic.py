@@ -16,6 +16,8 @@ import numpy as np
 from bnb_core import should_stop
 
 _EPSILON = float(np.finfo(float).eps)
+# Clarabel's own choice of merging, by clique graph, can loop for ever where nothing can interrupt it.
+_DEFAULTS = {"verbose": False, "max_threads": 1, "chordal_decomposition_merge_method": "parent_child"}
 
 
 class Cones(NamedTuple):
@@ -71,7 +73,7 @@ def solve_conic(
     from scipy import sparse
 
     options = clarabel.DefaultSettings()
-    for name, value in {"verbose": False, "max_threads": 1, **settings}.items():
+    for name, value in {**_DEFAULTS, **settings}.items():
         setattr(options, name, value)
     kinds = [clarabel.ZeroConeT(cones.zero)] if cones.zero else []
     kinds += [clarabel.NonnegativeConeT(cones.nonnegative)] if cones.nonnegative else []
