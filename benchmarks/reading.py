@@ -103,10 +103,8 @@ def main() -> int:
                 path = write_problem(Path(folder), form, bays)
                 members = len(load_problem(path).members)  # and the imports are done before the timing
                 taken, peak = seconds(load_problem, path, repeats), peak_bytes(path)
-                costs.append((taken / members, peak / members))
-                print(
-                    f"| {form} | {members:,} | {taken:.3f} | {1e6 * taken / members:.1f} | {peak // members:,} |"
-                )
+                costs.append((1e6 * taken / members, peak / members))
+                print(f"| {form} | {members:,} | {taken:.3f} | {costs[-1][0]:.1f} | {peak // members:,} |")
             met &= all(last <= 2 * first for first, last in zip(costs[0], costs[-1], strict=True))
 
         counts = " | ".join(f"{bays * (4 * DEPTH + 1) + DEPTH:,} members" for bays in too_large)

@@ -18,9 +18,16 @@ from bnb_core import InputError
 from truss_problem.model import LARGEST, UNPRINTABLE, check_count
 from truss_problem.reading.numerals import parse_number, whole_number
 
+QUANTITIES = ("elastic_modulus", "area_min", "area_max", "uncertainty", "volume_limit", "compliance_limit")
+PROBLEM_KEYS = (
+    *("joints", "members", "supports", "loads", "grid", "drawing", "required"),
+    *QUANTITIES,
+    *("uncertainty_ratio", "name", "joint_names", "units", "format"),
+)
 MAX_ENTRIES = 100_000
 # JSON has no comments, so this key may stand in any table and is ignored.
 _COMMENT = "comment"
+_IGNORED_IN_KEYS = re.compile(r"[\s_\-\u200b\ufeff]")
 # Other programs' words for our keys. They are only ever suggested.
 _OTHER_WORDS = {
     "joints": "nodes points vertices coordinates",
@@ -54,7 +61,8 @@ class Field:
             object.__setattr__(self, "value", self.value.item())
 
     def error(self, cause: str) -> InputError:
-        return InputError(f"{self.place}: {cause}" if self.place else cause)
+        message = f"{self.place}: {cause}" if self.place else cause
+        return InputError(" ".join(message.splitlines()))  # a joint's name may hold a line break
 
     def expected(self, what: str) -> InputError:
         return self.error(f"expected {what}, not {shown(self.value)}")
@@ -174,7 +182,7 @@ def fold(key: object) -> str:
     """What a key is compared by: letter case, spaces, hyphens and underscores do not count."""
     if not isinstance(key, str):
         return shown(key)
-    return re.sub(r"[\s_\-\u200b\ufeff]", "", unicodedata.normalize("NFKC", key)).casefold()
+    return _IGNORED_IN_KEYS.sub("", unicodedata.normalize("NFKC", key)).casefold()
 
 
 def shown(value: object) -> str:
@@ -195,5 +203,7 @@ def shown_point(point: Iterable[float]) -> str:
 
 def _suggestion(folded: str, keys: Sequence[str]) -> str:
     likely = [key for key in keys if folded in _OTHER_WORDS.get(key, "").split()]
+    if not likely and folded in map(fold, PROBLEM_KEYS):
+        return "it belongs at the top level, which in TOML is above the first [heading]"
     likely += difflib.get_close_matches(folded[:50], keys, n=1)
     return f"did you mean {likely[0]!r}?" if likely else f"the keys here are {', '.join(keys)}"

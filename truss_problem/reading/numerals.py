@@ -21,6 +21,8 @@ def parse_number(text: str, mark: str | None = None, usual_mark: str = ".") -> f
     `mark` is the decimal mark where that is known. Where it is not, 1.234 or 1,234 is read only if it has
     the `usual_mark` of its kind of file.
     """
+    if text.isdecimal():
+        return float(text)
     tidy = _tidy(text)
     if mark is None and (match := _AMBIGUOUS.fullmatch(tidy)) and match[1] != usual_mark:
         whole = tidy.replace(match[1], "")
@@ -35,7 +37,7 @@ def parse_number(text: str, mark: str | None = None, usual_mark: str = ".") -> f
 
 def decimal_mark(texts: Iterable[str]) -> str | None:
     """The mark of the first number that can be read only one way."""
-    for text in map(_tidy, texts):
+    for text in (_tidy(text) for text in texts if "." in text or "," in text):
         marks = [mark for mark in ".," if _with_mark(text, mark) is not None]
         if len(marks) == 1:
             return marks[0]

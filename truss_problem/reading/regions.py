@@ -90,7 +90,7 @@ class _Polygon:
 
         if np.abs(self.corners).max() > 1e13 * abs(growth):  # rounding would swallow the margin
             raise self.source.error("a corner is too far away for a grid of this size")
-        polygon = shapely.Polygon(self.corners).buffer(growth, join_style="mitre")
+        polygon = shapely.Polygon(self.corners).buffer(growth)
         shapely.prepare(polygon)
         is_point = (ends[:, 0] == ends[:, 1]).all(axis=1)
         shapes = np.where(is_point, shapely.points(ends[:, 0]), shapely.linestrings(ends))

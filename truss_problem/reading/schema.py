@@ -12,18 +12,12 @@ import numpy as np
 
 from bnb_core import InputError
 from truss_problem.model import AXES, TrussProblem, Units, numbered
-from truss_problem.reading.fields import Field, Keys, fold
+from truss_problem.reading.fields import PROBLEM_KEYS, QUANTITIES, Field, Keys, fold
 from truss_problem.reading.placement import read_loads, read_required, read_supports
 from truss_problem.reading.repeats import warn_of_repeats
 from truss_problem.reading.structure import Context, read_structure
 
 FORMAT = 1
-_QUANTITIES = ("elastic_modulus", "area_min", "area_max", "uncertainty", "volume_limit", "compliance_limit")
-_KEYS = (
-    *("joints", "members", "supports", "loads", "grid", "drawing", "required"),
-    *_QUANTITIES,
-    *("uncertainty_ratio", "name", "joint_names", "units", "format"),
-)
 
 
 def make_problem(**keys: Any) -> TrussProblem:
@@ -40,7 +34,7 @@ def read_problem(data: object, folder: Path | None, default_name: str = "") -> T
     """Files that `data` names are looked for in `folder`. A stored problem has none, and gets no warning."""
     document = Field(data)
     _check_kind_and_format(document)
-    keys = document.table(*_KEYS)
+    keys = document.table(*PROBLEM_KEYS)
     units = _read_units(keys["units"]) if "units" in keys else Units()
     structure = read_structure(keys, Context(folder, units, plane=_has_plane_loads(keys)))
     joints, members = structure.joints, structure.members
@@ -81,7 +75,7 @@ def problem_to_dict(problem: TrussProblem) -> dict[str, Any]:
         "format": FORMAT,
         "name": problem.name,
         "units": {key: label for key, label in dataclasses.asdict(problem.units).items() if label} or None,
-        **{key: getattr(problem, key) for key in _QUANTITIES},
+        **{key: getattr(problem, key) for key in QUANTITIES},
         "joints": problem.joints.tolist(),
         "joint_names": None
         if problem.joint_names == numbered(len(problem.joints), first=0)

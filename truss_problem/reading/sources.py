@@ -13,15 +13,17 @@ MEGABYTE = 1_000_000
 
 
 def read_bytes(path: Path, name: str, limit: int) -> bytes:
+    data = bytearray()
     try:
         with path.open("rb") as file:
-            data = file.read(limit + 1)
+            while len(data) <= limit and (chunk := file.read(1 << 16)):
+                data += chunk
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or "not a file name"
         raise InputError(f"{name}: cannot be read: {cause.lower()}") from None
     if len(data) > limit:
         raise InputError(f"{name}: the file is larger than the limit of {limit // MEGABYTE} MB")
-    return data
+    return bytes(data)
 
 
 def names_file(field: Field) -> bool:
@@ -40,8 +42,8 @@ def linked_file(field: Field, folder: Path | None, options: Iterable[str]) -> tu
     name = (keys["file"] if field.is_table else field).text()
     if folder is None:
         raise field.error("a stored problem holds its own joints and members, and cannot name a file")
-    if not name:
-        raise field.error("the file name is empty")
+    if len(name.splitlines()) != 1:
+        raise field.expected("a file name")
     path = folder / name
     if not os.path.exists(path):
         path = _as_windows_finds(folder, name) or path

@@ -23,7 +23,7 @@ from truss_problem.reading.sources import MEGABYTE, read_bytes
 
 MAX_TABLE_SIZE = 10 * MEGABYTE
 _SEPARATORS = ",;\t|"
-_TOTALS = {"total", "totals", "grandtotal", "sum"}
+_TOTALS = {"total", "totals", "grand total", "sum"}
 _UNIT_CELL = re.compile(r"[\[(].*[\])]|(mm|cm|m|in|ft)[2²]?|units?|[-–]?", re.IGNORECASE)
 _MOST_TITLE_ROWS = 50
 _HEADING_WITH_UNIT = re.compile(r"(.*?)[\[(](.*)[\])]|(.*?)[\s_/]+(mm|cm|m|in|ft)", re.IGNORECASE)
@@ -126,6 +126,8 @@ def _rows(text: str, separator: str, name: str) -> Iterator[Row]:
 
 
 def _tidy(cell: str) -> str:
+    if cell.isalnum():
+        return cell
     cell = cell.replace("\u200b", "").replace("\ufeff", "").strip()
     # Spreadsheets and the programs that write for them have two ways to mark a cell as text.
     if cell.startswith('="') and cell.endswith('"'):
@@ -154,7 +156,7 @@ def _body(rows: Iterator[Row], header: list[str], name: str, limit: int) -> list
     for line, cells in rows:
         if cells == header or (cells[0].startswith("#") and not any(cells[1:])):
             continue
-        if fold(cells[0]).rstrip(":") in _TOTALS:
+        if cells[0].lower().rstrip(":") in _TOTALS:
             warn(f"{name} line {line}: the row {shown(cells[0])} is left out")
             continue
         if len(cells) > len(header) and any(cells[width:]):

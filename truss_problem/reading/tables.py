@@ -58,22 +58,21 @@ def read_member_table(field: Field, joints: Joints | None, context: Context) -> 
     if path.suffix.lower() == ".dxf":
         raise field.error(f'a drawing is named by its own key, as drawing = "{name}"')
     table = read_table(path, name, _MEMBER_HEADINGS, [_BY_JOINTS, _BY_COORDINATES], MAX_MEMBERS)
-    has_joints = table.positions.keys() >= set(_BY_JOINTS)
-    references = (
-        [cell for row in zip(*map(table.cells, _BY_JOINTS), strict=True) for cell in row]
-        if has_joints
-        else []
-    )
-    if joints is not None and has_joints:
+    has_coordinates = table.positions.keys() >= set(_BY_COORDINATES)
+    references = []
+    if table.positions.keys() >= set(_BY_JOINTS):
+        references = [cell for row in zip(*map(table.cells, _BY_JOINTS), strict=True) for cell in row]
+    # Labels are the surest way to a joint, then coordinates, then numbers that may count from 0 or from 1.
+    if joints is not None and references and (joints.labelled or not has_coordinates):
         return GroundStructure(joints, np.reshape(_find(references, joints), (-1, 2)), table.origins())
-    if not table.positions.keys() >= set(_BY_COORDINATES):
+    if not has_coordinates:
         raise InputError(f"joints: this key is missing, and {name} has no coordinates")
 
     axes = AXES if _is_filled(table, "z1") or _is_filled(table, "z2") else AXES[:2]
     columns = [f"{axis}{end}" for end in (1, 2) for axis in axes]
     ends = _coordinates(table, columns, options, context).reshape(-1, 2, len(axes))
     structure = join_segments(context.flattened(ends, Field(None, name)), table.origins(), joints)
-    if references:
+    if references and joints is None:
         _name_joints(structure, references)
     return structure
 

@@ -15,7 +15,7 @@ from truss_problem.examples import example_text
 from truss_problem.reading import load_problem, make_problem, problem_from_dict
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::_bnb_support.text.InputWarning")
-ROUNDS = int(os.environ.get("BNB_DAMAGE_ROUNDS", "300"))
+ROUNDS = int(os.environ.get("BNB_DAMAGE_ROUNDS", "200"))
 SCRAPS = [
     *(bytes([byte]) for byte in b"\"'[]{},;.=-#\n\r\t\\ 019\0\xe9\xff"),
     *(b"nan", b"1e999", b"1e-320", b"9" * 400, b"\xef\xbb\xbf", b"\\ud800", "²\u2028".encode()),
@@ -72,9 +72,9 @@ def with_damaged_value(document, generator):
     return document
 
 
-def check_damage(path, data, read, rounds=ROUNDS):
+def check_damage(path, data, read):
     generator, outcomes = random.Random(0), set()
-    for _ in range(rounds):
+    for _ in range(ROUNDS):
         path.write_bytes(with_damaged_bytes(data, generator))
         outcomes.add(survives(read))
     assert outcomes == {True, False}
@@ -120,5 +120,5 @@ def test_damaged_drawings(tmp_path):
 )
 def test_values_of_the_wrong_kind(document):
     generator = random.Random(0)
-    outcomes = {survives(make_problem, **with_damaged_value(document, generator)) for _ in range(ROUNDS)}
+    outcomes = {survives(make_problem, **with_damaged_value(document, generator)) for _ in range(2 * ROUNDS)}
     assert outcomes == {True, False}

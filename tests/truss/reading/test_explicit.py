@@ -89,6 +89,7 @@ def test_frozen_samples_keep_their_meaning(name):
         ({"uncertanty": 1}, "unknown key 'uncertanty'; did you mean 'uncertainty'?"),
         ({"nodes": []}, "unknown key 'nodes'; did you mean 'joints'?"),
         ({"loads": [load(csae="a")]}, "loads[0]: unknown key 'csae'; did you mean 'case'?"),
+        ({"loads": [load(area_max=1)]}, "loads[0]: unknown key 'area_max'; it belongs at the top level"),
         ({"Area_Min": 5}, "area_min is given twice"),
         ({"status": "optimal", "areas": []}, "this is a result, not a problem"),
         ({"members": "members.csv"}, "members: a stored problem holds its own joints and members"),
