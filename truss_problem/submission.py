@@ -9,17 +9,10 @@ from typing import Any
 
 from bnb_core import Listener
 from bnb_core.parallel.jobs import RemoteJob, submit_task
-from bnb_core.rules import branching_rule, selection_rule
 from truss_problem.model import TrussProblem
 from truss_problem.result import TrussResult
 from truss_problem.result_file import result_from_dict
-from truss_problem.solving import (
-    METHOD_OPTIONS,
-    search_problem,
-    settings_named,
-    solve,
-    start_solutions,
-)
+from truss_problem.solving import METHOD_OPTIONS, checked_settings, solve, start_solutions
 from truss_problem.sources import ProblemSource, as_problem
 
 # Looked for before the search starts, since some are first needed when it ends.
@@ -57,15 +50,10 @@ def submit(
     cluster's head, where a relative path starts at the home folder. With `tree`, a `SearchTree`
     passed to `Job.fetch` gets the nodes.
     """
-    truss, checked = as_problem(problem), settings_named(settings)
-    options: dict[str, Any] = dict(
-        zip(METHOD_OPTIONS, (method, backend, heuristics, cuts, fixing), strict=True)
-    )
-    # Finding the rules shows a mistake at once, and imports the user's modules, so that they are shipped.
-    search = search_problem(truss, **options)
-    selection_rule(checked.select, search)
-    branching_rule(checked.branch, search)
-    options |= {"start": [solution.value for solution in start_solutions(truss, start)], **settings}
+    truss = as_problem(problem)
+    options = dict(zip(METHOD_OPTIONS, (method, backend, heuristics, cuts, fixing), strict=True)) | settings
+    checked_settings(truss, options)
+    options["start"] = [solution.value for solution in start_solutions(truss, start)]
     task = partial(_solve_on_cluster, truss, options)
     return Job(submit_task(task, address, _LIBRARIES, tree=tree), address)
 

@@ -15,6 +15,10 @@ _HTTP2_GREETING = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n"
 _SETTINGS_FRAME = b"\x04"
 
 
+class Unreachable(InputError):
+    """The cluster did not answer, or not properly. That may pass."""
+
+
 def split_address(address: str) -> tuple[str, int]:
     """The host and port of a cluster's head, given as HOST:PORT."""
     if "://" in address:
@@ -57,12 +61,12 @@ def require_head(host: str, port: int) -> None:
 
 def dashboard_url(address: str) -> str:
     """The URL of a cluster's Jobs API. HOST:PORT stands for http://HOST:PORT."""
-    url = address.strip().rstrip("/")
+    url = address.strip()
     url = url if "://" in url else f"http://{url}"
     try:
         parts = urlsplit(url)
         if parts.scheme in ("http", "https") and parts.hostname not in (None, "auto") and parts.port != 0:
-            return url
+            return url.rstrip("/")
     except ValueError:
         pass
     raise InputError(f"address: expected the cluster's dashboard, such as http://HOST:8265, got {address!r}")

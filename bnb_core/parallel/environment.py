@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -24,6 +25,11 @@ ONE_THREAD = dict.fromkeys(
     ),
     "1",
 )
+
+
+def silence_ray_import() -> None:
+    """In a notebook, importing Ray would advertise ipywidgets."""
+    logging.getLogger("ray.widgets.util").setLevel(logging.WARNING)
 
 
 @contextmanager

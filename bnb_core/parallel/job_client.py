@@ -11,17 +11,13 @@ import requests
 from ray.job_submission import JobSubmissionClient
 
 from bnb_core.errors import InputError
-from bnb_core.parallel.addresses import is_loopback, require_same_version
+from bnb_core.parallel.addresses import Unreachable, is_loopback, require_same_version
 from bnb_core.parallel.environment import changed_environment
 from bnb_core.parallel.tokens import read_token, token_refused
 
 _CONNECT_SECONDS = 5.0
 _GREETING_SECONDS = 15.0
 _ANSWER_SECONDS = 120.0
-
-
-class Unreachable(InputError):
-    """The cluster did not answer, or not properly. That may pass."""
 
 
 class JobClient(JobSubmissionClient):

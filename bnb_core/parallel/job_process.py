@@ -22,6 +22,9 @@ FORMAT = 1
 REQUEST_FOLDER = "_bnb_job_request"
 PYTHON_VARIABLE = "BNB_JOB_PYTHON"
 
+# Found by its text, which is all that remains of an error on a worker.
+_MISSING_MODULE = re.compile(r"No module named '([^'.]+)")
+
 
 def note_python() -> None:
     """Runs in the Ray process that then starts the job. `python` on its PATH may be another, or none."""
@@ -75,6 +78,8 @@ def _run(with_tree: bool) -> int:
         say("result", task([reporter, TreeReporter()] if with_tree else [reporter]))
         return 0
     except InputError as error:
+        if _MISSING_MODULE.search(str(error)):
+            raise
         say("refusal", str(error))
     except SearchError as error:
         if hasattr(error.result, "to_dict"):
@@ -94,8 +99,7 @@ def main() -> int:
         return 130
     except Exception as error:
         traceback.print_exc()
-        # By its text, because that is all that remains of an error on a worker.
-        missing = re.search(r"No module named '([^'.]+)", str(error))
+        missing = _MISSING_MODULE.search(str(error))
         name = type(error).__name__
         complaint = (
             _lacks(missing.group(1)) if missing else f"{name}: {error}".replace("SearchError: ", "", 1)

@@ -16,8 +16,8 @@ from urllib.parse import quote
 
 from bnb_core.errors import InputError, SearchError, StopSearch
 from bnb_core.events import Listener
-from bnb_core.parallel.addresses import dashboard_url
-from bnb_core.parallel.environment import NO_REPORTS, ONE_THREAD
+from bnb_core.parallel.addresses import Unreachable, dashboard_url
+from bnb_core.parallel.environment import NO_REPORTS, ONE_THREAD, silence_ray_import
 from bnb_core.parallel.job_log import JobLog, read_log
 from bnb_core.parallel.job_process import PYTHON_VARIABLE, REQUEST_FOLDER
 from bnb_core.result import Progress, Result
@@ -56,14 +56,13 @@ def submit_task(task: Task, address: str, libraries: Iterable[str] = (), *, tree
     url = dashboard_url(address)
     import cloudpickle
 
-    from bnb_core.parallel.job_client import JobClient
     from bnb_core.parallel.shipping import JOB_PROGRAM, code_archive
 
     try:
         pickled = cloudpickle.dumps(task)
     except Exception as error:
         raise InputError(f"the job cannot be sent to a cluster, as it does not pickle: {error}") from error
-    client = JobClient(url)
+    client = _open_client(url)
     client.require_same_ray()
     needs = {"python": _python_release(), "libraries": sorted({*_CORE_LIBRARIES, *libraries}), "tree": tree}
     # The request travels apart from the code, so that the cluster can keep the code for the next job.
@@ -87,6 +86,13 @@ def submit_task(task: Task, address: str, libraries: Iterable[str] = (), *, tree
                 },
             },
         )
+
+
+def _open_client(url: str) -> JobClient:
+    silence_ray_import()
+    from bnb_core.parallel.job_client import JobClient
+
+    return JobClient(url)
 
 
 def _python_release() -> str:
@@ -156,9 +162,7 @@ class RemoteJob:
 
     @cached_property
     def _client(self) -> JobClient:
-        from bnb_core.parallel.job_client import JobClient
-
-        return JobClient(self.address)
+        return _open_client(self.address)
 
     @property
     def _quoted_id(self) -> str:
@@ -179,8 +183,6 @@ class RemoteJob:
 
     def _watch(self) -> Iterator[tuple[JobStatus, JobLog]]:
         """Looks at the job until it has ended, less often the longer that takes."""
-        from bnb_core.parallel.job_client import Unreachable
-
         status, log = self._look()
         started = answered = time.monotonic()
         yield status, log

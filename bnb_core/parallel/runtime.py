@@ -11,18 +11,27 @@ import threading
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from importlib import metadata
 from typing import Any
 
 from bnb_core.errors import InputError, SearchError
 from bnb_core.parallel.addresses import is_loopback, require_head, require_same_version, split_address
-from bnb_core.parallel.environment import LOOPBACK, MULTI_MACHINE, NO_REPORTS, ONE_THREAD, changed_environment
+from bnb_core.parallel.environment import (
+    LOOPBACK,
+    MULTI_MACHINE,
+    NO_REPORTS,
+    ONE_THREAD,
+    changed_environment,
+    silence_ray_import,
+)
 from bnb_core.parallel.host import Abandoned, Host
 from bnb_core.parallel.shipping import code_archive
 from bnb_core.parallel.tokens import read_token, token_refused
 
 __all__ = ["Abandoned", "connect"]
 
+_EXIT_SECONDS = 15.0
 _DRIVER = {
     "RAY_DISABLE_FAILURE_SIGNAL_HANDLER": "1",  # or Ray answers SIGTERM with a stack dump
 }
@@ -40,8 +49,12 @@ class _Connection:
     def close_at_exit(self) -> None:
         """A background thread may still be connecting, and will not get to leave its `with` block."""
         self.exiting = True
-        with self.lock:
-            self.cleanup.close()
+        # A call to a dead cluster may never return. A private Ray ends with this process in any case.
+        if self.lock.acquire(timeout=_EXIT_SECONDS):
+            try:
+                self.cleanup.close()
+            finally:
+                self.lock.release()
 
 
 _connection = _Connection()
@@ -178,22 +191,29 @@ def _require_membership(address: str) -> None:
 @contextmanager
 def _configured_ray(variables: Mapping[str, str | None]) -> Iterator[None]:
     """Import Ray and make it obey `variables`, even if it has read its settings before."""
-    multi_machine = os.environ.get(MULTI_MACHINE, str(sys.platform == "linux")).lower() in ("1", "true")
+    multi_machine = _is_on(MULTI_MACHINE, default=sys.platform == "linux")
+    uv_uploads = _is_on("RAY_ENABLE_UV_RUN_RUNTIME_ENV", default=True)
     # Ray overwrites these; naming them here has them put back.
     kept = {name: os.environ.get(name) for name in ("PYTHONBREAKPOINT", "RAY_CLIENT_MODE")}
     with ExitStack() as cleanup:
         cleanup.callback(_reread_authentication)
         cleanup.enter_context(changed_environment({**_DRIVER, **kept, **variables}))
+        silence_ray_import()
         from ray._private import ray_constants
 
         cleanup.callback(setattr, ray_constants, "ENABLE_RAY_CLUSTER", multi_machine)
         ray_constants.ENABLE_RAY_CLUSTER = multi_machine and MULTI_MACHINE not in variables
+        cleanup.callback(setattr, ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", uv_uploads)
         ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = False
         logger = logging.getLogger("ray")
         cleanup.callback(logger.setLevel, logger.level)
         logger.setLevel(logging.CRITICAL)
         _reread_authentication()
         yield
+
+
+def _is_on(variable: str, default: bool) -> bool:
+    return os.environ.get(variable, str(default)).lower() in ("1", "true")
 
 
 def _reread_authentication() -> None:
@@ -205,13 +225,24 @@ def _reread_authentication() -> None:
 
 def _attach(cleanup: ExitStack, address: str, **options: Any) -> None:
     import ray
+    from ray._private import auto_init_hook, worker
 
+    # A thread that calls Ray while the program exits would start a new one, with Ray's own defaults.
+    starts_by_itself, auto_init_hook.enable_auto_connect = auto_init_hook.enable_auto_connect, False
+    cleanup.callback(
+        lambda: setattr(auto_init_hook, "enable_auto_connect", starts_by_itself and not _connection.exiting)
+    )
+    # Despite `log_to_driver`, Ray would print its warnings about workers on our standard output.
+    cleanup.callback(setattr, worker, "_worker_logs_enabled", worker._worker_logs_enabled)
+    worker._worker_logs_enabled = False
     cleanup.callback(ray.shutdown)
+    init = partial(ray.init, address, logging_level=logging.CRITICAL, log_to_driver=False, **options)
+    if threading.current_thread() is not threading.main_thread():
+        init()
+        return
     # Off the main thread, Ray leaves the signal handlers alone, and Ctrl-C cannot cut it short halfway.
     with ThreadPoolExecutor(1) as thread:
-        thread.submit(
-            ray.init, address, logging_level=logging.CRITICAL, log_to_driver=False, **options
-        ).result()
+        thread.submit(init).result()
 
 
 def _one_line(error: BaseException) -> str:

@@ -65,7 +65,7 @@ def _own_modules() -> set[str]:
             real = os.path.realpath(file)
             if not real.startswith(prefixes) and f"{os.sep}site-packages{os.sep}" not in real:
                 own.add(name.partition(".")[0])
-    return own
+    return own - {"sitecustomize", "usercustomize"}  # these set up this Python, not theirs
 
 
 def _files_of(module: str) -> Iterator[tuple[str, Path]]:

@@ -30,6 +30,7 @@ for count in (3, 1):
             pass
         actors = [ray.remote(num_cpus=1)(users_module.Worker).remote() for _ in range(count)]
         workers += ray.get([actor.describe.remote() for actor in actors])
+        ray.wait([actors[0].die.remote()])  # Ray has something to say about this, but not on our output
         print("running", flush=True)
         input()
 print(json.dumps([before, caller(), workers]))
@@ -38,6 +39,9 @@ USERS_MODULE = """
 import os, numpy, threadpoolctl
 
 class Worker:
+    def die(self):
+        os._exit(1)
+
     def describe(self):
         return os.environ["HOME"], max(pool["num_threads"] for pool in threadpoolctl.threadpool_info())
 """
