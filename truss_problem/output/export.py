@@ -79,7 +79,7 @@ def _dxf(design: Design) -> bytes:
         document.layers.add(name, color=colour)
     space = document.modelspace()
     points = np.pad(problem.joints, ((0, 0), (0, 3 - problem.joints.shape[1])))
-    height = 0.05 * float(np.median(mechanics.member_geometry(problem)[0]))
+    height = 0.025 * float(np.median(mechanics.member_geometry(problem)[0]))
 
     def write(text: str, layer: str, place: Any, line: float = 0, angle: float = 0) -> None:
         """`line` counts lines of text above `place`."""
@@ -93,7 +93,7 @@ def _dxf(design: Design) -> bytes:
         start, end = points[problem.members[member.id]]
         entity = space.add_line(start, end, dxfattribs={"layer": "MEMBERS"})
         entity.set_xdata("BNB_TRUSS", [(1071, member.id), (1040, member.area)])
-        upright = (np.arctan2(*(end - start)[1::-1]) + np.pi / 2) % np.pi - np.pi / 2
+        upright = np.pi / 2 - (np.pi / 2 - np.arctan2(*(end - start)[1::-1])) % np.pi
         # Off the middle, where diagonals cross.
         write(
             f"{member.id}: {quantity(member.area, units.area, 4)}",

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from truss_problem.design import Design, without_rounding
@@ -19,7 +18,7 @@ from truss_problem.output.tables import labelled, number, quantity
 from truss_problem.output.view import View
 
 LOAD_LENGTH = 38.0  # points
-_HALO = [withStroke(linewidth=2, foreground="white")]
+_BEHIND_TEXT = {"boxstyle": "round,pad=0.08", "facecolor": "white", "alpha": 0.75, "linewidth": 0}
 _MOST_LOAD_LABELS = 4
 _COMPASS = np.array([[np.cos(angle), np.sin(angle)] for angle in np.radians(np.arange(-45, 315, 15))])
 
@@ -205,7 +204,7 @@ class Panel:
         self._taken.setdefault(int(joint), []).append(_unit(direction))
 
     def _text(self, place: Floats, text: str, **look: Any) -> None:
-        look = {"size": 7, "ha": "center", "va": "center_baseline", "zorder": 6, "path_effects": _HALO} | look
+        look = {"size": 7, "ha": "center", "va": "center_baseline", "zorder": 6, "bbox": _BEHIND_TEXT} | look
         self.axes.text(*place, text, **look)
 
     def _add(self, collection: Any) -> None:

@@ -16,14 +16,13 @@ from truss_problem.design import Design
 from truss_problem.model import TrussProblem
 from truss_problem.output import style, tables
 from truss_problem.output.arrows import HOLLOW_LOAD, LOAD, MOTION, WORST_LOAD, Arrow, ArrowInLegend
+from truss_problem.output.layout import POINTS, RULERS, largest_load, layout_of, limits
 from truss_problem.output.panel import LOAD_LENGTH, Panel
 from truss_problem.output.tables import quantity
-from truss_problem.output.view import View, view_of
+from truss_problem.output.view import view_of
 
-_POINTS = 72  # in an inch
 _MOST_PANELS = 6
 _MOST_NAMED_JOINTS = 60
-_RULERS = 0.5  # inches, left of each panel
 _COLOUR_NAMES = {
     style.TENSION: "tension",
     style.COMPRESSION: "compression",
@@ -38,16 +37,9 @@ def draw(
     """Without a design, the picture shows the ground structure and why there is none."""
     cases = _shown_cases(problem, design)
     lines = _caption(problem, design, result, len(cases))
-    wide = view_of(problem, 1, 1).size
-    columns = 2 if len(cases) > 1 and wide[0] < 1.6 * wide[1] else 1
-    rows = math.ceil(len(cases) / columns)
-    size = 1.0 if columns == 1 else 0.75
-    margin = 50 * size  # for the loads' arrows
-    width = (style.WIDTH / columns - _RULERS) * _POINTS - 2 * margin
-    height = 160 if rows > 1 else 250 if problem.joints.shape[1] == 2 else 310
-    view = view_of(problem, width, height, None if design is None else design.present)
-    low, high = _limits(problem, view, cases, margin)
-    box = (high - low) / _POINTS
+    view = view_of(problem, None if design is None else design.present)
+    view, columns, rows, size, low, high = layout_of(problem, view, cases)
+    box = (high - low) / POINTS
     title_height = 0.22 if len(problem.forces) > 1 else 0.0
     row_height = title_height + box[1] + 0.08
     top = style.heading_height(lines) if heading else 0.0
@@ -62,7 +54,7 @@ def draw(
         )
         for place, case in enumerate(cases):
             row, column = divmod(place, columns)
-            left = (column + 0.5) * style.WIDTH / columns - box[0] / 2 + _RULERS / 2
+            left = RULERS + (column + 0.5) * (style.WIDTH - RULERS) / columns - box[0] / 2
             axes = style.add_axes(figure, left, top + row * row_height + title_height, *box)
             axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
             axes.set_axis_off()
@@ -86,11 +78,11 @@ def draw_small(design: Design) -> Figure:
 def draw_thumbnail(figure: Figure, design: Design, place: tuple[float, ...], largest_area: float) -> Any:
     """A small picture without words in `place`: left, top, width and height in inches. Returns its axes."""
     problem, margin = design.problem, 12.0
-    width, height = place[2] * _POINTS, place[3] * _POINTS
-    view = view_of(problem, width - 2 * margin, height - 3 * margin)
+    width, height = place[2] * POINTS, place[3] * POINTS
+    view = view_of(problem).within(width - 2 * margin, height - 3 * margin)
     axes = style.add_axes(figure, *place)
     case = _by_compliance(design)[0]
-    x, y = np.mean(_limits(problem, view, [case], margin), axis=0)
+    x, y = np.mean(limits(problem, view, [case], margin), axis=0)
     axes.set(xlim=(x - width / 2, x + width / 2), ylim=(y - height / 2, y + height / 2))
     axes.set_axis_off()
     panel = Panel(axes, problem, view, 0.55)
@@ -98,19 +90,19 @@ def draw_thumbnail(figure: Figure, design: Design, place: tuple[float, ...], lar
     panel.ground_structure()
     panel.members(design, case, largest_area)
     panel.supports(exists)
-    panel.loads(problem.forces[case], _largest_load(problem), with_sizes=False)
+    panel.loads(problem.forces[case], largest_load(problem), with_sizes=False)
     panel.joints(exists)
     return axes
 
 
 def thumbnail_height(problem: TrussProblem, width: float) -> float:
     """In inches."""
-    return float(view_of(problem, width - 1 / 3, 1.4).size[1]) + 0.5
+    return float(view_of(problem).within(width - 1 / 3, 1.4).size[1]) + 0.5
 
 
 def _fill(panel: Panel, design: Design | None, case: int, magnified: float) -> dict[str, Line2D | Arrow]:
     """Draw one load case, and return its entries for the legend."""
-    problem, largest_load = panel.problem, _largest_load(panel.problem)
+    problem, largest = panel.problem, largest_load(panel.problem)
     exists = np.ones(len(problem.joints), bool)
     legend: dict[str, Line2D | Arrow] = {}
     ground = style.UNSTRESSED if design is None else style.GROUND
@@ -127,12 +119,12 @@ def _fill(panel: Panel, design: Design | None, case: int, magnified: float) -> d
     panel.supports(exists)
     response = None if design is None else design.analysis.cases[case]
     shows_worst = response is not None and problem.uncertainty > 0
-    panel.loads(problem.forces[case], largest_load, hollow=shows_worst)
-    legend[f"nominal load (longest: {quantity(largest_load, problem.units.force, 4)})"] = (
+    panel.loads(problem.forces[case], largest, hollow=shows_worst)
+    legend[f"nominal load (longest: {quantity(largest, problem.units.force, 4)})"] = (
         HOLLOW_LOAD if shows_worst else LOAD
     )
     if response is not None and shows_worst:
-        panel.worst_load(response.worst_load, problem.forces[case], largest_load, magnified)
+        panel.worst_load(response.worst_load, problem.forces[case], largest, magnified)
         note = f" (×{magnified:g} at unloaded joints)" if magnified > 1 else ""
         legend[f"worst-case load{note}"] = WORST_LOAD
     if design is not None and not design.analysis.stable:
@@ -179,11 +171,6 @@ def _by_compliance(design: Design) -> list[int]:
     return sorted(range(len(worst)), key=lambda case: -worst[case])
 
 
-def _largest_load(problem: TrussProblem) -> float:
-    """The force that gets the longest arrow."""
-    return max(float(np.linalg.norm(problem.forces, axis=2).max()), problem.uncertainty)
-
-
 def _magnification(design: Design, cases: list[int], room: float) -> float:
     """A worst-case load is mostly the nominal one. This round factor makes the rest of it visible.
 
@@ -194,20 +181,8 @@ def _magnification(design: Design, cases: list[int], room: float) -> float:
         if (response := design.analysis.cases[case]) is not None:
             unloaded = ~design.problem.forces[case].any(axis=1)
             largest = max(largest, np.linalg.norm(response.worst_load[unloaded], axis=1).max(initial=0))
-    share = largest / _largest_load(design.problem)
+    share = largest / largest_load(design.problem)
     return max(1.0, style.round_below(min(0.75, room) / share)) if share > 1e-6 else 1.0
-
-
-def _limits(problem: TrussProblem, view: View, cases: list[int], reach: float) -> tuple[Any, Any]:
-    """The corners of a panel, with room for supports, names and the loads' arrows."""
-    low, high = np.full(2, -0.5 * reach), view.size + 0.5 * reach
-    for case in cases:
-        loaded = problem.forces[case].any(axis=1)
-        vectors = view.project(problem.forces[case, loaded]) / _largest_load(problem)
-        outward = np.sign(view.points[loaded] - view.size / 2) * abs(vectors) * (reach + 8)
-        ends = view.points[loaded] + outward
-        low, high = np.minimum(low, ends.min(axis=0)), np.maximum(high, ends.max(axis=0))
-    return low, high
 
 
 def _case_title(problem: TrussProblem, design: Design | None, case: int, columns: int) -> str:

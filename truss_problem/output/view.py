@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,11 +38,16 @@ class View:
     def project(self, vectors: Floats) -> Floats:
         return vectors @ self.axes.T
 
+    def within(self, width: float, height: float) -> View:
+        """This view at the scale at which the joints just fit."""
+        factor = float(1 / max(self.size[0] / width, self.size[1] / height))
+        return replace(
+            self, scale=self.scale * factor, points=self.points * factor, spacing=self.spacing * factor
+        )
 
-def view_of(
-    problem: TrussProblem, width: float, height: float, present: NDArray[np.intp] | None = None
-) -> View:
-    """An orthographic view within `width` × `height` points, which shows the `present` members clearly."""
+
+def view_of(problem: TrussProblem, present: NDArray[np.intp] | None = None) -> View:
+    """An orthographic view at scale 1, which shows the `present` members clearly."""
     joints = problem.joints
     if joints.shape[1] == 2:
         axes, depths = np.eye(2), np.zeros(len(joints))
@@ -51,10 +56,8 @@ def view_of(
         frame = _clearest_frame(joints, members[:_MOST_COMPARED_MEMBERS])
         axes, depths = frame[:2], joints @ frame[2]
     flat = joints @ axes.T
-    corner, size = flat.min(axis=0), np.ptp(flat, axis=0)
-    scale = 1 / max(size[0] / width, size[1] / height)
-    spacing = float(np.percentile(member_geometry(problem)[0], 10)) * scale
-    return View(axes, corner, scale, (flat - corner) * scale, spacing, depths)
+    corner, spacing = flat.min(axis=0), float(np.percentile(member_geometry(problem)[0], 10))
+    return View(axes, corner, 1.0, flat - corner, spacing, depths)
 
 
 def _clearest_frame(joints: Floats, members: NDArray[np.int64]) -> Floats:

@@ -24,7 +24,8 @@ document.body.textContent = JSON.stringify({
   scripts: all('script').length,
   requests: this.contentWindow.performance.getEntriesByType('resource').map(entry => entry.name),
   overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
-  members: [...all('table')[0].rows].map(row => [...row.cells].map(cell => cell.innerText.replace(/\\s+/g, ' '))),
+  members: [...all('table')[0].rows].map(
+    row => [...row.cells].map(cell => cell.innerText.replace(/\\s+/g, ' '))),
 })"></iframe>"""
 
 

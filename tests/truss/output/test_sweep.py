@@ -79,13 +79,19 @@ def test_each_search_starts_from_its_neighbours_designs_resized(monkeypatch):
     assert None not in starts[20]
 
 
-@pytest.mark.parametrize("name", ["lightest-22-r80", "cantilever-22-capped"])
+@pytest.mark.parametrize("name", ["lightest-22-r80", "cantilever-22"])
 @pytest.mark.parametrize("factor", [0.01, 1, 3])
 def test_a_resized_design_just_meets_the_limit(name, factor):
     problem = case(name)
     analysis = mechanics.analyse(problem, fitted(problem, factor * solved("cantilever-22").areas).value)
     limited = analysis.volume if problem.volume_limit else analysis.worst_compliance
     assert limited == pytest.approx(problem.volume_limit or problem.compliance_limit, rel=1e-8)
+
+
+def test_resizing_stops_at_the_area_limits():
+    capped, areas = case("cantilever-22-capped"), solved("cantilever-22").areas
+    assert set(fitted(capped, areas).value) == {0, capped.area_max}
+    assert fitted(case("cantilever-22-starved"), areas) is None
 
 
 @pytest.mark.parametrize(
