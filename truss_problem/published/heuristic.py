@@ -13,8 +13,10 @@ from truss_problem.model import TrussProblem
 from truss_problem.published.leaf import size_members
 from truss_problem.published.relaxation import Relaxation
 
-# The paper's ε of 1e-5 cm², as a share of the 20 cm² that its volume limits allow the average member.
-_VANISHING_AREA = 1e-5 / 20
+# The paper's ε, here a share of a typical area so that units do not matter.
+_VANISHING_AREA = 1e-5
+# Splitting a matrix inequality leaves vanishing areas near ε. Up to this side it saves little time.
+_LARGEST_WHOLE_SIDE = 32
 
 
 class UpperBound(NamedTuple):
@@ -29,7 +31,8 @@ def algorithm_6(truss: TrussProblem, backend: str = "clarabel") -> UpperBound:
     box = relaxation.box(undecided, undecided)
     if box is None:
         return UpperBound(None, None, 0)
-    point = relaxation.solve(box).point
+    is_large = sum(relaxation.formulation.ellipsoids[0].shape) > _LARGEST_WHOLE_SIDE
+    point = relaxation.solve(box, chordal_decomposition_enable=is_large).point
     if point is None:
         return UpperBound(None, None, 1)
     used = point.areas >= _VANISHING_AREA

@@ -58,10 +58,10 @@ class Relaxation:
             present = possible & (exists | truss.held.all(axis=1))[truss.members].all(axis=1) | present
         return Box(present, possible, exists[self._axis_joints], may_exist[self._axis_joints])
 
-    def solve(self, box: Box) -> Relaxed:
+    def solve(self, box: Box, **settings: float) -> Relaxed:
         if should_stop():
             return Relaxed(0.0, None)
-        answer = self._backend.solve(box)
+        answer = self._backend.solve(box, **settings)
         return Relaxed(proven_bound(self.formulation, box, answer), answer.point)
 
     def _joints_of(self, members: Flags) -> Flags:
