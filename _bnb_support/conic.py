@@ -148,18 +148,24 @@ def project_dual(z: np.ndarray, cones: Cones) -> np.ndarray:
     """The nearest point of the dual cone: free on the zero cone's rows; the other cones are self-dual."""
     z = np.array(z, float)
     z[cones.zero : cones.linear] = np.maximum(z[cones.zero : cones.linear], 0.0)
-    for rows in cones.second_order_rows():
-        head, norm = z[rows.start], float(np.linalg.norm(z[rows][1:]))
-        if norm <= -head:
-            z[rows] = 0.0
-        elif norm > head:
-            z[rows] *= (head + norm) / (2 * norm)
-            z[rows.start] = (head + norm) / 2
+    if cones.second_order:
+        _project_second_order(z[cones.linear : cones.linear + sum(cones.second_order)], cones.second_order)
     for rows in cones.psd_rows():
         values, vectors = np.linalg.eigh(smat(z[rows]))
         if values[0] < 0:
             z[rows] = svec((vectors * np.maximum(values, 0.0)) @ vectors.T)
     return z
+
+
+def _project_second_order(z: np.ndarray, sizes: tuple[int, ...]) -> None:
+    starts = np.cumsum(sizes) - sizes
+    heads = z[starts]
+    z[starts] = 0.0
+    norms = np.sqrt(np.add.reduceat(z**2, starts))
+    outside = norms > heads
+    heads = np.where(outside, np.maximum(heads + norms, 0.0) / 2, heads)
+    z *= np.repeat(np.divide(heads, norms, out=np.ones(len(heads)), where=outside & (norms > 0)), sizes)
+    z[starts] = heads
 
 
 def dual_bound(

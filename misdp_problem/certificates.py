@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from _bnb_support.conic import Cones, dual_bound, project_dual, smat, svec
+from _bnb_support.conic import dual_bound, project_dual
+from misdp_problem.dual_repair import cancelling_step
 from misdp_problem.propagation import Box
 from misdp_problem.reduction import System
 
@@ -29,7 +30,6 @@ _LEAST_SIZE = 1e-4
 # A bound this many times the variable's size away is too far to absorb a residual cheaply.
 _FAR = 1e2
 _MOST_REPAIRS = 4
-_MOST_DENSE_ENTRIES = 20_000_000
 
 
 class Certificate(NamedTuple):
@@ -95,35 +95,11 @@ def _repaired(c: np.ndarray, system: System, box: Box, reach: np.ndarray, z: np.
         if best is None or worst < least:
             best, least = _Dual(z, residual, is_open, relative[is_open].max(initial=0.0)), worst
         to_cancel |= is_far
-        too_large = to_cancel.sum() * max(2 * len(z), to_cancel.sum()) > _MOST_DENSE_ENTRIES
-        if worst <= _ROUNDED_ZERO or repairs == _MOST_REPAIRS or too_large:
+        if worst <= _ROUNDED_ZERO or repairs == _MOST_REPAIRS:
             break
-        z = z + _cancelling_step(system, np.flatnonzero(to_cancel), residual, z)
-        if not np.all(np.abs(z) < 1e100):
+        step = cancelling_step(system, np.flatnonzero(to_cancel), residual, z)
+        if step is None or not np.all(np.abs(step) < 1e100):
             break
+        z = z + step
     assert best is not None
     return best
-
-
-def _cancelling_step(system: System, columns: np.ndarray, residual: np.ndarray, z: np.ndarray) -> np.ndarray:
-    """A change of z that cancels these residuals. It has the form z∘h, which leaves the cone only by O(h²)."""
-    directions = system.A[:, columns].toarray().T
-    steps = _jordan_products(z, directions, system.cones)
-    normal = directions @ steps.T
-    scale = np.where(normal.diagonal() > 1e-200, np.abs(normal.diagonal()), 1.0) ** -0.5
-    weights = np.linalg.lstsq(normal * scale * scale[:, None], -scale * residual[columns], rcond=1e-14)[0]
-    return (scale * weights) @ steps
-
-
-def _jordan_products(z: np.ndarray, directions: np.ndarray, cones: Cones) -> np.ndarray:
-    products = directions * z
-    products[:, : cones.zero] = directions[:, : cones.zero] * np.abs(z).max(initial=0.0)
-    for rows in cones.second_order_rows():
-        part, head = directions[:, rows], rows.start
-        products[:, rows] = z[head] * part + np.outer(part[:, 0], z[rows])
-        products[:, head] = part @ z[rows]
-    for rows in cones.psd_rows():
-        used = np.flatnonzero(directions[:, rows].any(axis=1))
-        half = smat(directions[used, rows]) @ smat(z[rows]) / 2
-        products[used, rows] = svec(half + half.swapaxes(1, 2))
-    return products

@@ -21,6 +21,10 @@ from misdp_problem.reduction import Reducer, System
 # How near the proven bound must come to the point's objective, relatively, before no more is tried.
 _LEAF_GAP = 1e-7
 _BRANCHING_GAP = 1e-3
+# A point further below the proven bound than this owes its objective to the feasibility tolerance.
+_MOST_UNDERCUT = 1e-5
+# A solve that fails with a variable this large has run off to where rounding hides any violation.
+_RUNAWAY = 1e8
 # Where branching can go on, it is a better use of time than the later recoveries.
 _RECOVERIES_BEFORE_BRANCHING = 2
 _CONVERGED = ("Solved", "AlmostSolved")
@@ -58,7 +62,7 @@ class Relaxer:
         recover: bool = True,
     ) -> Relaxed:
         """Bound a box that `tighten` gave. Each row (g, g₀) of `cuts` stands for gᵀx + g₀ ≥ 0."""
-        program = self.program
+        program, is_leaf = self.program, self.is_leaf(box)
         if not box.free.any():
             if not self.is_feasible(box.lower):
                 return Relaxed(math.inf)
@@ -66,74 +70,73 @@ class Relaxer:
         system = self._reducer.reduce(box)
         if system is None:
             return Relaxed(math.inf)
-        if cuts is not None and len(cuts):
+        if cuts is not None and len(cuts) and not is_leaf:
             system = _with_cuts(system, cuts)
 
-        is_leaf = self.is_leaf(box)
-        recoveries = formulations.RECOVERIES[: None if is_leaf else _RECOVERIES_BEFORE_BRANCHING]
-        attempts = [
-            formulations.ACCURATE if is_leaf else formulations.QUICK,
-            *(recoveries if recover else ()),
-        ]
-        # Implied bounds of continuous variables serve the proof. To the solver they are only degenerate rows.
-        stated = program.integer | ~box.free
-        solver_box = Box(
-            np.where(stated, box.lower, program.lower), np.where(stated, box.upper, program.upper)
-        )
+        attempts = [formulations.ACCURATE if is_leaf else formulations.QUICK]
+        if recover:
+            attempts += formulations.RECOVERIES[: None if is_leaf else _RECOVERIES_BEFORE_BRANCHING]
+        return self._attempt(attempts, system, box, cutoff, work)
+
+    def _attempt(
+        self,
+        attempts: list[formulations.Formulation],
+        system: System,
+        box: Box,
+        cutoff: float,
+        work: Counter[str],
+    ) -> Relaxed:
+        program, is_leaf = self.program, self.is_leaf(box)
+        # Implied bounds of continuous variables serve the proof. To the solver they are degenerate rows.
+        solver_box = Box(*np.where(program.integer | ~box.free, box, (program.lower, program.upper)))
         box_bound = dual_bound(program.c, system.A, system.b, np.zeros(len(system.b)), *box)
         known = Relaxed(box_bound + program.offset, program.c)
+        feasible: list[np.ndarray] = []
         for number, formulation in enumerate(attempts):
             enough = math.inf if number else cutoff - program.offset
-            iterate = formulations.run(formulation, program.c, system, solver_box, known.x, enough)
+            status, x, z = formulations.run(formulation, program.c, system, solver_box, known.x, enough)
             work["relaxations"] += 1
             work["recoveries"] += number > 0
-            if iterate.status not in (*_CONVERGED, "CallbackTerminated") or formulation.penalty:
-                if proves_infeasible(system, box, iterate.z):
-                    return Relaxed(math.inf)
-            self._absorb(iterate, formulation, system, box, solver_box, known)
+            converged = status in _CONVERGED
+            if (formulation.penalty or not converged) and proves_infeasible(system, box, z):
+                return Relaxed(math.inf)
+
+            # With a status of infeasibility, x is a direction and no point.
+            is_point = converged or ("Infeasible" not in status and np.abs(x).max() < _RUNAWAY)
+            x = np.clip(x if is_point else 0.0, *solver_box)
+            if is_point and not math.isinf(formulation.penalty) and (converged or known.x is None):
+                known.x = x
+            bound, reduced_costs = certify_bound(program.c, system, box, x if known.x is None else known.x, z)
+            if bound + program.offset > known.bound:
+                known.bound, known.reduced_costs = bound + program.offset, reduced_costs
+            if is_leaf and self.is_feasible(x):
+                feasible.append(x)
+            known.solution = self._most_credible(feasible, known.bound)
             if known.bound >= cutoff or self._is_settled(known, is_leaf) or should_stop():
                 break
         return known
 
-    def _absorb(
-        self,
-        iterate: formulations.Iterate,
-        formulation: formulations.Formulation,
-        system: System,
-        box: Box,
-        solver_box: Box,
-        known: Relaxed,
-    ) -> None:
-        program = self.program
-        # With these statuses x is a direction and no point.
-        is_point = "Infeasible" not in iterate.status
-        x = np.clip(iterate.x if is_point else 0 * iterate.x, *solver_box)
-        certificate = certify_bound(
-            program.c, system, box, x if known.x is None else np.fmax(abs(x), abs(known.x)), iterate.z
-        )
-        if certificate.bound + program.offset > known.bound:
-            known.bound, known.reduced_costs = certificate.bound + program.offset, certificate.reduced_costs
-        if not is_point:
-            return
-        if not math.isinf(formulation.penalty) and (iterate.status in _CONVERGED or known.x is None):
-            known.x = x
-        if self.is_leaf(box) and self.is_feasible(x):
-            # A point below the bound owes its objective to the tolerance, so nearest is best, not lowest.
-            rivals = [x] if known.solution is None else [known.solution, x]
-            target = max(known.bound, min(map(program.objective, rivals)))
-            known.solution = min(rivals, key=lambda point: abs(program.objective(point) - target))
+    def _most_credible(self, points: list[np.ndarray], bound: float) -> np.ndarray | None:
+        """The best point that respects the bound. One that undercuts it a little counts as further off."""
+
+        def distance(x: np.ndarray) -> float:
+            objective = self.program.objective(x)
+            return objective if math.isinf(bound) else abs(objective - bound)
+
+        credible = (x for x in points if self.program.objective(x) >= bound - _MOST_UNDERCUT * self._size(x))
+        return min(credible, key=distance, default=None)
 
     def _is_settled(self, known: Relaxed, is_leaf: bool) -> bool:
         point = known.solution if is_leaf else known.x
         if point is None:
             return False
         objective = self.program.objective(point)
-        if is_leaf:
-            return abs(objective - known.bound) <= max(
-                _LEAF_GAP * abs(objective), absolute_gap(self.program) / 2
-            )
-        size = max(abs(objective), np.abs(self.program.c).max())
-        return abs(objective - known.bound) <= _BRANCHING_GAP * size
+        leaf_gap = max(_LEAF_GAP * abs(objective), absolute_gap(self.program) / 2)
+        return abs(objective - known.bound) <= (leaf_gap if is_leaf else _BRANCHING_GAP * self._size(point))
+
+    def _size(self, x: np.ndarray) -> float:
+        """What the objective is compared with. Unlike the objective, it is not 0 by chance."""
+        return max(abs(self.program.objective(x)), 1e5 * absolute_gap(self.program))
 
 
 def absolute_gap(program: Misdp) -> float:

@@ -149,7 +149,7 @@ class MisdpSearch(Problem[State]):
         """Only the root solves again after a round of cuts. Elsewhere the children are the first to use them."""
         is_root = not state.bounds
         cuts = np.frombuffer(state.cuts).reshape(-1, len(box.lower) + 1)
-        relaxed = relaxer.relax(box, cutoff, work, None if relaxer.is_leaf(box) else cuts)
+        relaxed = relaxer.relax(box, cutoff, work, cuts)
         if not self.cuts or relaxer.is_leaf(box) or not (is_root or len(cuts)):
             return relaxed, cuts
         for _ in range(_ROOT_CUT_ROUNDS):

@@ -120,7 +120,7 @@ class _IntegerMarks:
             if re.match(r"\W*\w+[\s*:]+[0-9]", line):
                 raise source.error("expected the integer variables below *INTEGER, one a line")
             self._in_section, self._last_heading = True, ""
-        elif heading and heading[1].isupper():
+        elif heading and heading[1].isupper() and (self._has_data or self._in_section or line[1] != " "):
             self._in_section, self._last_heading = False, heading[1]
         elif listed and self._in_section:
             if listed[2] and (
