@@ -34,7 +34,7 @@ class Choice:
     """One way to split a node. Together the children hold every solution of the node that beats the cutoff.
 
     `key` names what is branched on, the same in every node, so that statistics can be learned.
-    The most promising child comes first.
+    Statistics are kept by child, so a key's children always come in the same order.
     """
 
     key: Hashable
@@ -43,6 +43,7 @@ class Choice:
     _: KW_ONLY
     distances: Sequence[float] | None = None  # how far each child moves the relaxed point; 1 if None
     value: float = 0.0  # the relaxed value of what is branched on
+    preferred: int = 0  # the index of the most promising child, which a dive takes
 
 
 @dataclass(slots=True, kw_only=True)
@@ -102,8 +103,10 @@ class Problem(ABC, Generic[State]):
         """Load or compile what `evaluate` needs. Runs once in each process, before the clock starts."""
 
     def fingerprint(self) -> Any:
-        """The data that define the problem and the meaning of its states. A checkpoint holds their hash."""
-        return vars(self)
+        """The data that define the problem and the meaning of its states. A checkpoint holds their hash.
+
+        Unless this is overridden, the problem's attributes stand in for it.
+        """
 
     def exhaustive(self) -> Problem[State]:
         """This problem with at most one distinct solution in each leaf, as a proof of the k best needs."""

@@ -122,10 +122,11 @@ class Search:
             self._keep_probe(child, outcome)
         if ledger.selection.uses_estimates:
             self._estimate(children, choice, choices)
-        for child in reversed(children[1:]):
+        preferred = children.pop(choice.preferred)
+        for child in reversed(children):
             ledger.add(child)
         bound = min(ledger.pool.bound, node.bound)
-        ledger.add(children[0], dive=ledger.selection.dives(children[0], bound, ledger.cutoff))
+        ledger.add(preferred, dive=ledger.selection.dives(preferred, bound, ledger.cutoff))
 
     def _keep_probe(self, child: Node, outcome: Outcome) -> None:
         if len(self._probed) >= _MOST_KEPT_PROBES:

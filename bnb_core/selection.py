@@ -19,7 +19,7 @@ class SelectionRule(ABC):
         """A number or tuple. The smallest goes first; among equals the newest node does."""
 
     def dives(self, child: Node, bound: float, cutoff: float) -> bool:
-        """Whether a first child goes next whatever its priority, given the search's bound and cutoff."""
+        """Whether the preferred child goes next whatever its priority, given the bound and the cutoff."""
         return False
 
 
