@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import ipaddress
-import os
 import socket
 from urllib.parse import urlsplit
 
 from bnb_core.errors import InputError
+from bnb_core.parallel.environment import is_on
 
 _CONNECT_SECONDS = 5.0
 # A head speaks gRPC, so it answers the HTTP/2 greeting with a frame whose fourth byte says SETTINGS.
@@ -45,7 +45,7 @@ def is_loopback(host: str) -> bool:
 def require_head(host: str, port: int) -> None:
     try:
         with socket.create_connection((host, port), timeout=_CONNECT_SECONDS) as connection:
-            if os.environ.get("RAY_USE_TLS", "0").lower() in ("1", "true"):
+            if is_on("RAY_USE_TLS"):
                 return
             connection.sendall(_HTTP2_GREETING)
             if connection.recv(4, socket.MSG_WAITALL)[3:] == _SETTINGS_FRAME:

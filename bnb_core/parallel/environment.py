@@ -27,6 +27,10 @@ ONE_THREAD = dict.fromkeys(
 )
 
 
+def is_on(variable: str, default: bool = False) -> bool:
+    return os.environ.get(variable, str(default)).lower() in ("1", "true")
+
+
 def silence_ray_import() -> None:
     """In a notebook, importing Ray would advertise ipywidgets."""
     logging.getLogger("ray.widgets.util").setLevel(logging.WARNING)

@@ -78,10 +78,11 @@ def submit_task(task: Task, address: str, libraries: Iterable[str] = (), *, tree
             runtime_env={
                 "working_dir": str(code),
                 "py_modules": [str(request)],
-                "worker_process_setup_hook": f"{JOB_PROGRAM}.note_python",
                 "env_vars": {
                     **NO_REPORTS,
                     **ONE_THREAD,
+                    # The option `worker_process_setup_hook` does not reach the process that starts the job.
+                    "__RAY_WORKER_PROCESS_SETUP_HOOK_ENV_VAR": f"{JOB_PROGRAM}.note_python",
                     "RAY_JOB_STOP_WAIT_TIME_S": str(_STOP_GRACE_SECONDS),
                 },
             },

@@ -23,11 +23,12 @@ from bnb_core.parallel.environment import (
     NO_REPORTS,
     ONE_THREAD,
     changed_environment,
+    is_on,
     silence_ray_import,
 )
 from bnb_core.parallel.host import Abandoned, Host
 from bnb_core.parallel.shipping import code_archive
-from bnb_core.parallel.tokens import read_token, token_refused
+from bnb_core.parallel.tokens import require_accepted_token, token_refused
 
 __all__ = ["Abandoned", "connect"]
 
@@ -135,7 +136,7 @@ def _join(cleanup: ExitStack, address: str) -> None:
         address = _running_cluster()
     host, port = split_address(address)
     require_head(host, port)
-    read_token()  # Ray would abort the process over a token file that it cannot read
+    require_accepted_token(address)
     cleanup.enter_context(_configured_ray(LOOPBACK if is_loopback(host) else NO_REPORTS))
     _require_membership(address)
     # In a Ray job, what the job came with stands; Ray refuses to be told the same thing twice.
@@ -191,8 +192,8 @@ def _require_membership(address: str) -> None:
 @contextmanager
 def _configured_ray(variables: Mapping[str, str | None]) -> Iterator[None]:
     """Import Ray and make it obey `variables`, even if it has read its settings before."""
-    multi_machine = _is_on(MULTI_MACHINE, default=sys.platform == "linux")
-    uv_uploads = _is_on("RAY_ENABLE_UV_RUN_RUNTIME_ENV", default=True)
+    multi_machine = is_on(MULTI_MACHINE, default=sys.platform == "linux")
+    uv_uploads = is_on("RAY_ENABLE_UV_RUN_RUNTIME_ENV", default=True)
     # Ray overwrites these; naming them here has them put back.
     kept = {name: os.environ.get(name) for name in ("PYTHONBREAKPOINT", "RAY_CLIENT_MODE")}
     with ExitStack() as cleanup:
@@ -210,10 +211,6 @@ def _configured_ray(variables: Mapping[str, str | None]) -> Iterator[None]:
         logger.setLevel(logging.CRITICAL)
         _reread_authentication()
         yield
-
-
-def _is_on(variable: str, default: bool) -> bool:
-    return os.environ.get(variable, str(default)).lower() in ("1", "true")
 
 
 def _reread_authentication() -> None:

@@ -6,14 +6,17 @@ import os
 from pathlib import Path
 
 from bnb_core.errors import InputError
+from bnb_core.parallel.environment import is_on
+
+_ADVICE = (
+    "put the cluster's token in RAY_AUTH_TOKEN, or in a file named by RAY_AUTH_TOKEN_PATH "
+    "(`ray get-auth-token` on the head prints it)"
+)
 
 
 def read_token() -> str | None:
     """The user's token, or None if there is none or authentication is switched off."""
-    mode = os.environ.get("RAY_AUTH_MODE") or "token"
-    if mode.lower() not in ("token", "disabled"):
-        raise InputError(f"RAY_AUTH_MODE: expected token or disabled, got {mode!r}")
-    if mode.lower() == "disabled":
+    if _is_disabled():
         return None
     source, path = _source()
     try:
@@ -27,8 +30,27 @@ def read_token() -> str | None:
     return token
 
 
+def require_accepted_token(address: str) -> None:
+    """Ask the head at HOST:PORT. Ray's own client aborts the process when it finds no token."""
+    token = read_token()
+    if token is None and not _is_disabled():
+        raise token_refused(address)
+    if is_on("RAY_USE_TLS"):
+        return
+    import grpc
+
+    headers = [("authorization", f"Bearer {token}")] if token else []
+    with grpc.insecure_channel(address, [("grpc.enable_http_proxy", 0)]) as channel:
+        try:
+            channel.unary_unary("/ray.rpc.NodeInfoGcsService/GetClusterId")(b"", timeout=30, metadata=headers)
+        except grpc.RpcError as error:
+            if error.code() == grpc.StatusCode.UNAUTHENTICATED:
+                raise token_refused(address) from None
+            raise InputError(f"address: no Ray cluster answers at {address} ({error.details()})") from None
+
+
 def token_refused(address: str) -> InputError:
-    if os.environ.get("RAY_AUTH_MODE", "").lower() == "disabled":
+    if _is_disabled():
         return InputError(f"the cluster at {address} needs a token; unset RAY_AUTH_MODE, and {_ADVICE}")
     cause = "needs a token" if read_token() is None else f"refused the token in {_source()[0]}"
     return InputError(
@@ -36,10 +58,11 @@ def token_refused(address: str) -> InputError:
     )
 
 
-_ADVICE = (
-    "put the cluster's token in RAY_AUTH_TOKEN, or in a file named by RAY_AUTH_TOKEN_PATH "
-    "(`ray get-auth-token` on the head prints it)"
-)
+def _is_disabled() -> bool:
+    mode = os.environ.get("RAY_AUTH_MODE") or "token"
+    if mode.lower() not in ("token", "disabled"):
+        raise InputError(f"RAY_AUTH_MODE: expected token or disabled, got {mode!r}")
+    return mode.lower() == "disabled"
 
 
 def _source() -> tuple[str, Path | None]:

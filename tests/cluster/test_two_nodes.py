@@ -3,9 +3,11 @@
 import importlib
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
+from contextlib import ExitStack
 
 import networkx
 import pytest
@@ -13,7 +15,9 @@ import pytest
 import bnb_core
 import truss_problem
 from bnb_core import InputError, SearchError, Settings
+from bnb_core.examples.knapsack import Knapsack
 from bnb_core.parallel import jobs
+from bnb_core.parallel.environment import changed_environment
 from bnb_core.parallel.rehearsal import LoopbackCluster
 from bnb_core.parallel.runtime import connect
 from tests.cluster.watch import Watched, closed_port, wait_until
@@ -22,10 +26,17 @@ from truss_problem.cli import main
 
 pytestmark = pytest.mark.xdist_group("two-node cluster")
 
+OPTIMUM_117 = 9.059912
+
 
 @pytest.fixture(scope="module")
-def cluster():
-    with LoopbackCluster(nodes=2, cpus=1) as running:
+def cluster(tmp_path_factory):
+    # As where nobody has activated the environment: the `python` on the cluster's PATH is of no use.
+    folder = tmp_path_factory.mktemp("bin")
+    (folder / "python").symlink_to(shutil.which("false"))
+    with ExitStack() as cleanup:
+        with changed_environment({"PATH": f"{folder}{os.pathsep}{os.environ['PATH']}"}):
+            running = cleanup.enter_context(LoopbackCluster(nodes=2, cpus=1))
         yield running
 
 
@@ -82,7 +93,7 @@ def test_a_job_streams_progress_outlives_ctrl_c_and_is_stopped_fetched_and_resum
     assert f"bnb-truss stop {job.id}" in waiting.stderr.read()
     assert waiting.wait(60) == 130
 
-    wait_until(lambda: job.status().progress.bound is not None, 300)
+    wait_until(lambda: job.status().progress.gap is not None, 300)
     assert main(["status", job.id]) == 0
     assert "running" in capsys.readouterr().out
     assert main(["stop", job.id]) == 0
@@ -91,14 +102,13 @@ def test_a_job_streams_progress_outlives_ctrl_c_and_is_stopped_fetched_and_resum
     assert main(["fetch", job.id, "--out", "result.json"]) == 0
 
     stopped = truss_problem.load_result("result.json")
-    optimum = truss_problem.solve("cantilever-117", workers=1, gap=0.5)
     assert stopped.status == "interrupted"
-    assert stopped.bound <= optimum.objective
-    assert stopped.objective is None or stopped.gap > 0
+    assert stopped.bound < OPTIMUM_117 < stopped.objective
+    assert stopped.gap == pytest.approx(1 - stopped.bound / stopped.objective)
     assert job.stop().state == "stopped"  # a second time does no harm
 
     options = {"method": "published", "checkpoint": checkpoint, "workers": 1}
-    resumed = submit("cantilever-117", job.address, node_limit=stopped.nodes, **options).fetch()
+    resumed = submit("cantilever-117", job.address, node_limit=0, **options).fetch()
     assert (resumed.status, resumed.nodes, resumed.bound) == ("node_limit", stopped.nodes, stopped.bound)
 
 
@@ -199,8 +209,6 @@ def test_joining_ships_the_users_modules_and_leaves_the_cluster_running(cluster,
         assert len(ray.nodes()) == 2
     assert (str(tmp_path) in file, data, threads) == (False, "travelled", "1")
     assert dict(os.environ) == environment
-
-    from bnb_core.examples.knapsack import Knapsack
 
     joined = bnb_core.solve(Knapsack.random(20), Settings(address=cluster.address))
     assert joined.objective == bnb_core.solve(Knapsack.random(20), Settings(workers=1)).objective
