@@ -17,6 +17,7 @@ from truss_problem.mechanics import Floats
 from truss_problem.model import TrussProblem
 from truss_problem.reading.fields import Field, fold, shown
 from truss_problem.reading.files import read_json
+from truss_problem.reading.numerals import whole_number
 from truss_problem.reading.spreadsheet import Table, read_table
 from truss_problem.result import TrussResult
 from truss_problem.result_file import check_format, known_keys, naming, optional_number, read_areas
@@ -49,7 +50,7 @@ def _from_file(problem: TrussProblem, path: Path, name: str) -> StatedDesign:
     suffix = path.suffix.lower()
     if suffix == ".dxf":
         raise InputError(f"{name}: a drawing has no areas; give the design as JSON or CSV")
-    if suffix in (".csv", ".tsv"):
+    if suffix in (".csv", ".tsv", ".txt"):
         return StatedDesign(_from_table(problem, read_table(path, name, _HEADINGS, [("area",)])))
     data = read_json(path)
     with naming(name):
@@ -59,8 +60,9 @@ def _from_file(problem: TrussProblem, path: Path, name: str) -> StatedDesign:
 def _from_json(problem: TrussProblem, document: Field) -> StatedDesign:
     if document.is_list:
         return StatedDesign(checked_areas(problem, read_areas(Field(document.value, "areas"))))
-    check_format(document)
-    keys = known_keys(document, "areas", "status", "stable", "problem", *_NUMBERS)
+    keys = known_keys(document, "format", "areas", "status", "stable", "problem", *_NUMBERS)
+    if "format" in keys and whole_number(keys["format"].value):  # anything else is another program's
+        check_format(document)
     claims: dict[str, Any] = {name: optional_number(keys, name) for name in _NUMBERS if name in keys}
     if "stable" in keys:
         claims["stable"] = keys["stable"].flag()

@@ -34,7 +34,7 @@ def sweep(
     """The optimum for each uncertainty r. `on_result` hears of each search as it ends.
 
     `options` are the method and settings of `solve`. Limits hold for each search, and `workers` is how many
-    run at once. After Ctrl-C or a failed search, the sweep holds everything else that was found.
+    run at once. After Ctrl-C or a failed search, the sweep holds every search that has ended.
     """
     truss = as_problem(problem)
     variants = _variants(truss, uncertainties)

@@ -17,7 +17,7 @@ from truss_problem.design_file import stated_design
 from truss_problem.mechanics import Floats
 from truss_problem.mechanisms import describe_motion
 from truss_problem.model import TrussProblem
-from truss_problem.output.summary import design_summary, paragraph
+from truss_problem.output.summary import design_summary
 from truss_problem.output.tables import counted, mechanism_warning, quantity
 from truss_problem.reading import problem_from_dict, problem_to_dict
 from truss_problem.sources import ProblemSource, as_problem
@@ -49,7 +49,7 @@ class Verdict:
             "PASSED: the design meets the problem's rules. Whether it is the best one is not checked."
         ]
         lines += [f"Warning: {warning}" for warning in self.warnings]
-        verdict = "\n".join(map(paragraph, lines))
+        verdict = "\n".join(lines)
         return verdict if self.design is None else f"{verdict}\n\n{design_summary(self.design, warn=False)}"
 
 

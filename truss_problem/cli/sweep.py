@@ -59,7 +59,11 @@ def _sweep(arguments: argparse.Namespace) -> int:
     check_outputs([Path(arguments.out, name) for name in names], [arguments.problem])
     check_outputs([arguments.plot], [arguments.problem])
 
-    on_result = None if arguments.quiet else _announce
+    def on_result(result: TrussResult) -> None:
+        result.save(Path(arguments.out, result_file_name(result.problem.uncertainty)))  # outlives a crash
+        if not arguments.quiet:
+            _announce(result)
+
     found = sweep(problem, values, on_result=on_result, **method_options_from(arguments), **vars(settings))
     if found.results:
         found.save(arguments.out)

@@ -166,7 +166,7 @@ def _show_jump(axes: Any, solved: Sequence[TrussResult], jump: float) -> None:
     text = f"jump from r = 0 to {number(first.problem.uncertainty, 3)}: {100 * jump:+.3g}%"
     low, high = axes.get_ylim()
     target = axes
-    if len(solved) > 3 and first.objective - nominal.objective < 0.12 * (high - low):
+    if len(solved) > 3 and first.objective - nominal.objective < 0.05 * (high - low):
         target = axes.inset_axes((0.12, 0.58, 0.27, 0.31))
         _plot_results(target, solved[:3])
         target.margins(0.1, 0.2)

@@ -199,7 +199,7 @@ def _caption(problem: TrussProblem, design: Design | None, result: Result | None
     units = problem.units
     parts = [] if result is None else [tables.status_of(result)]
     if design is None:
-        parts.append(f"no design among {tables.counted(len(problem.members), 'candidate member')}")
+        parts += ["no design found", tables.counted(len(problem.members), "candidate member")]
     else:
         parts += [
             f"worst-case compliance {quantity(design.analysis.worst_compliance, units.compliance, 5)}",

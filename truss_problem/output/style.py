@@ -21,7 +21,7 @@ from truss_problem.output.formats import picture_format
 # From Okabe and Ito's palette for the colour-blind. Blue and orange differ in lightness too, for grey print.
 TENSION = "#0072B2"
 COMPRESSION = "#E69F00"
-UNSTRESSED = "#9AA0A6"
+UNSTRESSED = "#868C94"
 GROUND = "#DFE2E6"
 INK = "#1F2328"
 MUTED = "#5B6470"

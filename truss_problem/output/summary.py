@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import textwrap
-
 from bnb_core import Result, Status
 from bnb_core.command_line import search_summary
 from truss_problem.design import Design
@@ -11,13 +9,11 @@ from truss_problem.model import TrussProblem
 from truss_problem.output import tables
 from truss_problem.output.tables import Facts, Table
 
-_WIDTH = 100
-
 
 def result_summary(problem: TrussProblem, result: Result, designs: tuple[Design, ...]) -> str:
     name, unit = tables.objective_of(problem)
     goal = f"the least {name}" + (f", in {unit}" if unit else "")
-    parts = ["\n".join([f"Problem    {problem.name or 'a truss'}: {goal}", *search_summary(result)])]
+    parts = ["\n".join([f"Problem    {problem.name or 'unnamed'}: {goal}", *search_summary(result)])]
     if designs:
         parts.append(design_summary(designs[0]))
     elif result.status != Status.INFEASIBLE:
@@ -30,17 +26,13 @@ def result_summary(problem: TrussProblem, result: Result, designs: tuple[Design,
 def design_summary(design: Design, *, warn: bool = True) -> str:
     parts = [facts_text(tables.design_facts(design))]
     if warn and (warning := tables.mechanism_warning(design)):
-        parts.append(paragraph(f"Warning: {warning}"))
+        parts.append(f"Warning: {warning}")
     if len(design.problem.forces) > 1:
         parts.append(table_text(tables.case_table(design)))
     if design.members:
         parts.append(table_text(tables.member_table(design)))
         parts.append(f"{tables.sign_convention(design.problem)}\n{tables.NOT_CONSTRAINED}")
     return "\n\n".join(parts)
-
-
-def paragraph(text: str) -> str:
-    return textwrap.fill(text, _WIDTH, break_long_words=False, break_on_hyphens=False)
 
 
 def facts_text(facts: Facts) -> str:

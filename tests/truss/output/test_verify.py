@@ -134,6 +134,10 @@ def test_a_load_that_a_nominal_design_cannot_carry_fails_and_can_be_drawn(capsys
     assert "free to move" in (tmp_path / "m.svg").read_text()
 
 
+def test_another_programs_own_keys_are_passed_over():
+    assert verify(BRIDGE, {"format": "theirs-2", "status": 2, "problem": "bridge", "areas": STORED["areas"]})
+
+
 def tables_of(design):
     members = design.members
     yield "area\n" + "\n".join(map(repr, design.areas.tolist()))
