@@ -14,7 +14,7 @@ from typing import Any
 from bnb_core.errors import InputError
 from bnb_core.experiments.plan import case_text
 from bnb_core.experiments.run import Run, Trial
-from bnb_core.experiments.table import FORMAT, decoded, read_table, require_known_format, table_text
+from bnb_core.experiments.table import FORMAT, read_table, read_text, require_known_format, table_text
 from bnb_core.files import require_writable, write_atomically
 from bnb_core.fingerprint import fingerprint
 from bnb_core.result import Progress
@@ -102,7 +102,7 @@ class Folder:
 
     def _read_description(self) -> dict[str, Any]:
         try:
-            description = json.loads(decoded(self._description.read_bytes()))
+            description = json.loads(read_text(self._description))
             version = description["format"]
         except (OSError, ValueError, TypeError, KeyError) as error:
             raise InputError(f"{self._description} does not describe an experiment") from error

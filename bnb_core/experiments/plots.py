@@ -74,15 +74,15 @@ def _draw_convergence(axes: Axes, runs: Sequence[Run], ranking: Sequence[str]) -
     _logarithmic(axes, start, end)
     axes.set_xlim(start, end)
     axes.ticklabel_format(axis="y", useOffset=False)
-    _leave_out_outliers(axes, values)
+    first_bounds = [next((at.bound for at in run.history if at.bound is not None), None) for run in runs]
+    _leave_out_outliers(axes, values, [bound for bound in first_bounds if bound is not None])
 
 
-def _leave_out_outliers(axes: Axes, curves: Sequence[Sequence[float]]) -> None:
-    """A first solution or bound can be so poor that all the rest would be one flat line."""
+def _leave_out_outliers(axes: Axes, curves: Sequence[Sequence[float]], first_bounds: Sequence[float]) -> None:
+    """A first solution can be so poor that all the rest would be one flat line."""
     ends = [curve[-1] for curve in curves]
     middle = sorted(ends)[len(ends) // 2]
-    distances = sorted({abs(value - middle) for curve in curves for value in curve})
-    reach = max(3 * distances[len(distances) * 3 // 4], *(1.2 * abs(end - middle) for end in ends))
+    reach = 1.5 * max(abs(value - middle) for value in (*ends, *first_bounds))
     if reach > 1e-5 * abs(middle):
         low, high = axes.get_ylim()
         kept = [value for curve in curves for value in curve if abs(value - middle) <= reach]

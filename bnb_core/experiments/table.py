@@ -58,7 +58,7 @@ def table_text(runs: Iterable[Run], options: Sequence[str], *, header: bool = Tr
 
 def read_table(path: Path) -> list[Run]:
     """The whole rows of a table, also after a crash in the middle of one, or after a spreadsheet saved it."""
-    text = decoded(path.read_bytes())
+    text = read_text(path)
     first_line = text.lstrip().partition("\n")[0]
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=max(",;\t", key=first_line.count))
     try:
@@ -67,7 +67,7 @@ def read_table(path: Path) -> list[Run]:
         raise InputError(f"{path}: not a table of runs: {error}") from error
     if not rows:
         return []
-    header = rows.pop(0)[1]
+    header = [name.lower() if name.lower() in COLUMNS else name for name in rows.pop(0)[1]]
     records = [(line, dict(zip(header, row, strict=False))) for line, row in rows]
     for _, record in records:
         require_known_format(path, record.get("format"))
@@ -85,14 +85,15 @@ def require_known_format(path: Path, found: Any) -> None:
         )
 
 
-def decoded(data: bytes) -> str:
+def read_text(path: Path) -> str:
+    data = path.read_bytes()
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return data.decode("utf-16", errors="replace")
     try:
         # A crash may have cut the last character in two, which the incremental decoder leaves out.
         return codecs.getincrementaldecoder("utf-8-sig")().decode(data)
     except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
+        raise InputError(f"{path} is in a code page that cannot be told: save it as UTF-8") from None
 
 
 def _run(record: dict[str, str], place: str) -> Run:

@@ -187,6 +187,7 @@ def test_a_different_experiment_is_refused_and_left_as_it_is(tmp_path, unplotted
         ("runs.csv", ",1\n", ",2\n", "has format 2"),
         ("runs.csv", "problem,", "name,", "no column 'problem'"),
         ("runs.csv", "first,1,0,", "first,one,0,", "line 2: cannot read workers"),
+        ("runs.csv", "\xc3\xb6", "\xf6", "save it as UTF-8"),
         ("experiment.json", '"format": 1', '"format": 2', "has format 2"),
         ("experiment.json", "{", "[", "does not describe an experiment"),
     ],
@@ -195,7 +196,9 @@ def test_newer_and_damaged_files_are_refused_and_left_as_they_are(
     tmp_path, unplotted, name, old, new, message
 ):
     small(tmp_path)
-    (tmp_path / name).write_bytes(contents(tmp_path)[name].replace(old.encode(), new.encode()))
+    (tmp_path / name).write_bytes(
+        contents(tmp_path)[name].replace(old.encode("latin-1"), new.encode("latin-1"))
+    )
     before = contents(tmp_path)
     with pytest.raises(InputError, match=message):
         small(tmp_path)
@@ -211,7 +214,7 @@ def test_a_file_or_a_busy_folder_is_refused(tmp_path, unplotted):
 
 
 @pytest.mark.parametrize(
-    ("encoding", "delimiter", "point"), [("utf-8-sig", ",", "."), ("cp1252", ";", ","), ("utf-16", "\t", ".")]
+    ("encoding", "delimiter", "point"), [("utf-8-sig", ",", "."), ("utf-8", ";", ","), ("utf-16", "\t", ".")]
 )
 def test_a_table_saved_by_a_spreadsheet_is_taken_up(tmp_path, unplotted, encoding, delimiter, point):
     comparison, _ = small(tmp_path)
