@@ -47,8 +47,8 @@ def best_objective(problem, members):
             return structure.volume(thinnest)
     # Each solve is scaled by the areas of the one before, until the solver's value is that of its areas.
     areas = np.full(len(members), area)
-    for _ in range(6):
-        areas, error = _size(problem, structure, areas)
+    for thinnest_share in (1, 1e-2, 1e-4, 1e-6, 1e-1, 1e-3, 1e-5):
+        areas, error = _size(problem, structure, np.maximum(areas, thinnest_share * areas.mean()))
         if error < ACCURACY / 4:
             return structure.volume(areas) if problem.volume_limit is None else structure.compliance(areas)
     raise ArithmeticError(f"the oracle cannot size the members {members}: error {error}")
@@ -125,7 +125,7 @@ def _size(problem, structure, guess):
     """
     count, area_unit = len(guess), guess.mean()
     compliance_unit = problem.compliance_limit or structure.compliance(guess)
-    whiten = structure.whitening(np.maximum(guess, 1e-6 * area_unit))
+    whiten = structure.whitening(guess)
     shares = np.append(structure.lengths / structure.lengths.sum(), 0)
     volume_unit = area_unit * structure.lengths.sum()
     each_area, stiffness = np.eye(count + 1)[:count], np.eye(count + 1)[count]

@@ -7,15 +7,10 @@ from scipy import sparse
 
 from _bnb_support import conic
 from truss_problem.mechanics import Floats
-from truss_problem.published.formulation import (
-    CLARABEL_SETTINGS,
-    Answer,
-    Box,
-    Flags,
-    Formulation,
-    Multipliers,
-    Point,
-)
+from truss_problem.published.formulation import Answer, Box, Flags, Formulation, Multipliers, Point
+
+# A rougher step costs a bound little, and never its truth.
+_QUICK = {"direct_solve_method": "faer", "iterative_refinement_enable": False}
 
 
 class ClarabelBackend:
@@ -63,7 +58,11 @@ class ClarabelBackend:
             nonnegative=int(kept_linear.sum()), psd=tuple(int(side.sum()) for side in kept_sides)
         )
         solution = conic.solve_conic(
-            self._costs[is_open], -rows[kept], constants[kept], cones, **CLARABEL_SETTINGS, **settings
+            self._costs[is_open],
+            -rows[kept],
+            constants[kept],
+            cones,
+            **formulation.clarabel_settings | _QUICK | settings,
         )
         if not solution.z.any():
             return Answer(None, None)

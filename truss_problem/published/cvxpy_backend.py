@@ -8,14 +8,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from truss_problem.published.formulation import (
-    CLARABEL_SETTINGS,
-    Answer,
-    Box,
-    Formulation,
-    Multipliers,
-    Point,
-)
+from truss_problem.published.formulation import Answer, Box, Formulation, Multipliers, Point
 
 
 class CvxpyBackend:
@@ -53,6 +46,7 @@ class CvxpyBackend:
         ]
         objective = volume if formulation.volume_limit is None else compliance
         self._problem = cp.Problem(cp.Minimize(objective), constraints)
+        self._settings = formulation.clarabel_settings
         self._variables = areas, t, p
         self._bounds = t_low, t_high, p_low, p_high
 
@@ -63,7 +57,7 @@ class CvxpyBackend:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # of inaccuracy, which the certificate allows for
                 self._problem.solve(
-                    cp.CLARABEL, warm_start=False, accept_unknown=True, **CLARABEL_SETTINGS, **settings
+                    cp.CLARABEL, warm_start=False, accept_unknown=True, **self._settings, **settings
                 )
         except BaseException as error:
             # A Rust panic is no Exception, and its class cannot be imported.

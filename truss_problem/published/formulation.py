@@ -18,8 +18,8 @@ Indices = NDArray[np.intp]
 
 # Where nothing else caps the areas, the relaxation covers designs up to this multiple of a typical volume.
 _VOLUME_REACH = 100.0
-# Clarabel 0.11's default way of merging cliques can loop for ever, before any time limit applies.
-CLARABEL_SETTINGS: dict[str, Any] = {"chordal_decomposition_merge_method": "none", "max_threads": 1}
+# Splitting a matrix inequality into many cliques trades accuracy for speed, which pays above this side.
+_SMALL_SIDE = 30
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -39,6 +39,21 @@ class Formulation:
     ceiling: float  # an objective that every design with an area above `area_max` exceeds
     area_unit: float
     objective_unit: float
+
+    @property
+    def side(self) -> int:
+        """The order of each matrix inequality."""
+        return sum(self.ellipsoids[0].shape)
+
+    @property
+    def is_small(self) -> bool:
+        return self.side <= _SMALL_SIDE
+
+    @property
+    def clarabel_settings(self) -> dict[str, Any]:
+        # The default merge of Clarabel 0.11 can loop for ever, where no time limit reaches it.
+        merge = "parent_child" if self.is_small else "none"
+        return {"max_threads": 1, "chordal_decomposition_merge_method": merge}
 
 
 class Box(NamedTuple):

@@ -15,8 +15,6 @@ from truss_problem.published.relaxation import Relaxation
 
 # The paper's ε, here a share of a typical area so that units do not matter.
 _VANISHING_AREA = 1e-5
-# Splitting a matrix inequality leaves vanishing areas near ε. Up to this side it saves little time.
-_LARGEST_WHOLE_SIDE = 32
 
 
 class UpperBound(NamedTuple):
@@ -31,8 +29,8 @@ def algorithm_6(truss: TrussProblem, backend: str = "clarabel") -> UpperBound:
     box = relaxation.box(undecided, undecided)
     if box is None:
         return UpperBound(None, None, 0)
-    is_large = sum(relaxation.formulation.ellipsoids[0].shape) > _LARGEST_WHOLE_SIDE
-    point = relaxation.solve(box, chordal_decomposition_enable=is_large).point
+    # Split into cliques, the solve may leave vanishing areas near ε.
+    point = relaxation.solve(box, chordal_decomposition_enable=not relaxation.formulation.is_small).point
     if point is None:
         return UpperBound(None, None, 1)
     used = point.areas >= _VANISHING_AREA

@@ -19,7 +19,12 @@ from truss_problem.published.formulation import Box, Flags, Formulation, formula
 # A leaf is solved again, more carefully, while its design and its bound are further apart than this.
 LEAF_GAP = 1e-7
 _ATTEMPTS = 4
-_ACCURATE = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
+_ACCURATE = {
+    "tol_gap_abs": 1e-10,
+    "tol_gap_rel": 1e-10,
+    "tol_feas": 1e-10,
+    "iterative_refinement_enable": True,
+}
 # Another attempt has dense matrices, whose cost grows with the sixth power of their side.
 _LARGEST_DENSE_SIDE = 80
 # With `area_min` 0, an area below this share of the largest may be the solver's way of saying 0.
@@ -56,7 +61,7 @@ def size_members(truss: TrussProblem, present: Flags, backend: str, cutoff: floa
             best = found
         if bound >= min(cutoff, math.inf if best is None else best.objective * (1 - LEAF_GAP)):
             break
-        if best is None or sum(formulation.ellipsoids[0].shape) > _LARGEST_DENSE_SIDE:
+        if best is None or formulation.side > _LARGEST_DENSE_SIDE:
             break
         formulation = _centred(formulation, best.value[present] / formulation.area_unit, best.objective)
     if best is not None and truss.area_min == 0:
