@@ -87,7 +87,7 @@ class _Nodes:
             resources={"TPU": 0},  # or Ray asks a cloud's metadata address for accelerators
             object_store_memory=_OBJECT_STORE_BYTES,
             temp_dir=self._folder,
-            include_log_monitor=False,
+            include_log_monitor=False,  # type: ignore[arg-type]
             env_vars={"HOME": self._worker_home},
             **options,
         )
@@ -116,7 +116,7 @@ def _leave_out_services(flags: dict[str, str]) -> None:
 def _notice_new_nodes_at_once() -> None:
     """Ray looks for a node that it has started once a second."""
     from ray._private import services
-    from ray._raylet import GcsClient
+    from ray._raylet import GcsClient  # type: ignore[attr-defined]
 
     get_node = services.get_node
 

@@ -136,11 +136,13 @@ class RemoteJob:
         """
         listeners, told = tuple(listeners), 0
         for status, log in self._watch():  # noqa: B007 (the last status is used below)
+            # The very last progress is left to `on_finish`.
+            progress = log.progress[:-1] if log.result else log.progress
             try:
-                if len(log.progress) > told:
-                    told = len(log.progress)
+                if len(progress) > told:
+                    told = len(progress)
                     for listener in listeners:
-                        listener.on_progress(log.progress[-1])
+                        listener.on_progress(progress[-1])
             except StopSearch:
                 self.stop()
         if log.refusal is not None:

@@ -167,7 +167,7 @@ def _running_cluster() -> str:
 def _require_membership(address: str) -> None:
     """Ray would take a minute to report some of these, and in its own terms."""
     from ray._private.services import find_node_ids
-    from ray._raylet import GcsClient
+    from ray._raylet import GcsClient  # type: ignore[attr-defined]
     from ray.exceptions import AuthenticationError, RayError
 
     try:
@@ -214,7 +214,7 @@ def _configured_ray(variables: Mapping[str, str | None]) -> Iterator[None]:
 
 
 def _reread_authentication() -> None:
-    from ray._raylet import AuthenticationTokenLoader, Config
+    from ray._raylet import AuthenticationTokenLoader, Config  # type: ignore[attr-defined]
 
     Config.initialize("")
     AuthenticationTokenLoader.instance().reset_cache()

@@ -60,13 +60,29 @@ def command(*words):
     )
 
 
+# Notes the nodes that it runs on, and dawdles until there are two, so that a late worker still finds work.
+PATIENT_RULE = """
+import pathlib, time, ray
+from bnb_core.branching import Pseudocost
+
+class Patient(Pseudocost):
+    def choose(self, choices, context):
+        seen = pathlib.Path({folder!r})
+        (seen / ray.get_runtime_context().get_node_id()).touch()
+        if len(list(seen.iterdir())) < 2:
+            time.sleep(0.5)
+        return super().choose(choices, context)
+"""
+
+
 def test_the_67_member_truss_is_proven_by_workers_on_both_nodes(cluster, tmp_path, monkeypatch):
     truss_problem.solve("cantilever-22", workers=1)  # the compiled kernel travels with the code
+    (tmp_path / "seen").mkdir()
+    (tmp_path / "users_rules.py").write_text(PATIENT_RULE.format(folder=str(tmp_path / "seen")))
     with closed_port() as port:
         monkeypatch.setenv("RAY_API_SERVER_ADDRESS", f"http://127.0.0.1:{port}")  # the option must win
-        # A deterministic search waits for all its workers, and a node has room for only one.
         options = ["--out", "result.json", "--plot", "design.svg", "--tree", "tree.graphml"]
-        options += ["--workers", "2", "--deterministic"]
+        options += ["--branch", "users_rules:Patient"]
         submission = command("submit", "cantilever-67", "--address", cluster.dashboard_url, *options)
         out, err = submission.communicate(timeout=600)
 
@@ -74,7 +90,7 @@ def test_the_67_member_truss_is_proven_by_workers_on_both_nodes(cluster, tmp_pat
     result = json.loads((tmp_path / "result.json").read_text())
     assert result["status"] == "optimal"
     assert result["objective"] == pytest.approx(3.5585, abs=5e-5)
-    assert [worker["nodes"] > 0 for worker in result["workers"]] == [True, True]
+    assert set(os.listdir("seen")) == set(cluster.nodes)
     assert "optimal" in out
     assert networkx.read_graphml("tree.graphml").number_of_nodes() >= result["nodes"]
     assert "<svg" in (tmp_path / "design.svg").read_text()
@@ -190,6 +206,12 @@ def test_an_unknown_job_and_the_two_ports_mixed_up(cluster):
         submit("cantilever-22", cluster.address)
     with pytest.raises(InputError, match="usually port 6379"):
         connect(cluster.dashboard_url.removeprefix("http://"), 1).__enter__()
+
+
+def test_a_machine_outside_the_cluster_is_told_how_to_get_in(cluster, monkeypatch):
+    monkeypatch.setattr("ray._private.services.find_node_ids", set)  # no Ray node runs on this machine
+    with pytest.raises(InputError, match=r"not part of the cluster .* submit a job"):
+        connect(cluster.address, 1).__enter__()
 
 
 def test_joining_ships_the_users_modules_and_leaves_the_cluster_running(cluster, tmp_path):
