@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from threadpoolctl import threadpool_limits
 
 from bnb_core import InputError, Solution
 from truss_problem import mechanics
@@ -48,7 +49,9 @@ class Design:
     @cached_property
     def analysis(self) -> mechanics.Analysis:
         """Volume, stability, and the displacements and forces of each load case."""
-        return mechanics.analyse(self.problem, self.areas)
+        # As in the search. On a busy machine, threads that wait for each other cost far more than they save.
+        with threadpool_limits(1):
+            return mechanics.analyse(self.problem, self.areas)
 
     @property
     def present(self) -> NDArray[np.intp]:

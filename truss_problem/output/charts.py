@@ -35,17 +35,19 @@ def draw_history(result: TrussResult) -> Figure | None:
         axes.fill_between(seconds, bounds, objectives, step="post", color=style.GROUND, alpha=0.5, lw=0)
         # A dot marks each new design, and the last bound, so that a search of one node shows too.
         found = np.flatnonzero(np.diff(objectives, prepend=np.nan) != 0).tolist()
-        for values, colour, label, dots in (
-            (objectives, style.TENSION, "best design (incumbent)", found),
-            (bounds, style.COMPRESSION, "proven bound", [len(seconds) - 1]),
+        for values, colour, label, dots, size in (
+            (objectives, style.TENSION, "best design (incumbent)", found, 5.5),
+            (bounds, style.COMPRESSION, "proven bound", [len(seconds) - 1], 3.0),
         ):
-            axes.step(seconds, values, "o-", where="post", color=colour, label=label, markevery=dots, ms=3.5)
+            axes.step(seconds, values, "o-", where="post", color=colour, label=label, markevery=dots, ms=size)
         name, unit = tables.objective_of(result.problem)
         axes.set(xlabel="search time [s]", ylabel=labelled(name, unit), xlim=(0, 1.02 * max(seconds) or 1))
         if result.objective and np.nanmax(objectives) > 2 * result.objective:
             # A poor first design would flatten the rest.
             lowest = np.nanmin([*bounds, result.objective])
             axes.set_ylim(lowest - 0.05 * result.objective, 2 * result.objective)
+        elif result.objective and np.ptp(axes.get_ylim()) < 0.01 * result.objective:
+            axes.set_ylim(0.99 * result.objective, 1.01 * result.objective)  # or rounding fills the chart
         axes.grid(axis="y")
         axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
     return figure

@@ -138,11 +138,11 @@ class Panel:
 
     def mechanism(self, design: Design) -> None:
         """Double arrows along which joints can move."""
-        reach = float(np.clip(0.3 * self.view.spacing, 7.0, 16.0))
+        reach = float(np.clip(0.3 * self.view.spacing, 4.5, 16.0))
         for joint, directions in free_directions(design).items():
             for vector in self.view.project(directions) * reach:
                 for way in (vector, -vector):
-                    self._arrow(joint, way, MOTION, pushes=False)
+                    self._arrow(joint, way, MOTION.scaled(min(1.0, reach / 10)), pushes=False)
 
     def joint_names(self, exists: Any, members: Any) -> None:
         """Each name goes into the widest gap between what leaves its joint. Call it last."""

@@ -120,9 +120,8 @@ def _fill(panel: Panel, design: Design | None, case: int, magnified: float) -> d
     response = None if design is None else design.analysis.cases[case]
     shows_worst = response is not None and problem.uncertainty > 0
     panel.loads(problem.forces[case], largest, hollow=shows_worst)
-    legend[f"nominal load (longest: {quantity(largest, problem.units.force, 4)})"] = (
-        HOLLOW_LOAD if shows_worst else LOAD
-    )
+    longest = quantity(np.linalg.norm(problem.forces, axis=2).max(), problem.units.force, 4)
+    legend[f"nominal load (longest: {longest})"] = HOLLOW_LOAD if shows_worst else LOAD
     if response is not None and shows_worst:
         panel.worst_load(response.worst_load, problem.forces[case], largest, magnified)
         note = f" (×{magnified:g} at unloaded joints)" if magnified > 1 else ""

@@ -34,7 +34,7 @@ def number(value: float | None, digits: int = 6) -> str:
         return "-"
     if math.isinf(value):
         return "infinite"
-    if 1000 <= abs(value) < 1e9:
+    if 1000 <= abs(value) < 1e7:
         text = f"{value:.{max(0, digits - len(str(int(abs(value)))))}f}"
         return text.rstrip("0").rstrip(".") if "." in text else text
     return f"{value + 0.0:.{digits}g}"

@@ -63,6 +63,10 @@ def test_arrows_show_the_nominal_and_the_worst_load_to_the_stated_scale(tmp_path
     np.testing.assert_allclose(arrows(axes, style.ACCENT) / scale, worst[worst.any(axis=1)], atol=1e-9)
 
 
+def test_the_legend_states_the_nominal_load_also_when_the_uncertainty_is_larger(tmp_path):
+    assert "nominal load (longest: 100)" in words(every_member(case("lightest-22-r150")), tmp_path)
+
+
 def test_tension_and_compression_differ_in_grey_too():
     lightness = [
         np.dot(to_rgba(colour)[:3], [0.3, 0.59, 0.11]) for colour in (style.TENSION, style.COMPRESSION)

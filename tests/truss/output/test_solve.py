@@ -163,11 +163,11 @@ def test_the_result_is_written_when_the_search_is_stopped_or_fails(
             raise error
 
     monkeypatch.setattr("truss_problem.cli.delivery.listeners_from", lambda arguments: [Stopper()])
-    ended = command(capsys, "solve", "cantilever-51", "--workers", 1, "--out", tmp_path / "r.json")
+    ended = command(capsys, "solve", "cantilever-67", "--workers", 1, "--out", tmp_path / "r.json")
     result = load_result(tmp_path / "r.json")
     assert (ended.code, result.status) == (code, "interrupted")
     assert ("a fault" in ended.err) == (code == 1)
-    assert verify("cantilever-51", result)
+    assert verify("cantilever-67", result)
 
 
 def test_a_failed_search_raises_with_a_truss_result(monkeypatch):
@@ -178,7 +178,7 @@ def test_a_failed_search_raises_with_a_truss_result(monkeypatch):
 
 
 def test_ctrl_c_leaves_the_result_and_exit_code_130(tmp_path):
-    arguments = ["solve", "cantilever-99", "--workers", "1", "--out", tmp_path / "r.json"]
+    arguments = ["solve", "cantilever-376", "--workers", "1", "--out", tmp_path / "r.json"]
     with subprocess.Popen(
         [sys.executable, "-m", "truss_problem", *arguments], stdout=subprocess.PIPE, stderr=subprocess.PIPE
     ) as process:
