@@ -76,7 +76,8 @@ def test_a_command_stays_on_loopback_and_takes_its_ray_with_it(tmp_path):
     with Watched(tmp_path, "-m", "truss_problem", *solve) as program:
         wait_until(lambda: program.look() or program.process.poll() is not None)
         assert program.is_gone()
-        assert program.process.stderr.read() == ""
+        # On a very busy machine the search says that it is waiting. Ray itself says nothing.
+        assert not [line for line in program.process.stderr if not line.startswith("still waiting")]
         assert "optimal" in program.process.stdout.read()
     assert program.folders
     program.assert_stayed_on_loopback()
