@@ -107,6 +107,7 @@ def efficiency(workers: int, seconds: float) -> float:
         "Its search; starting and stopping Ray",
         f"{result.seconds:.1f} s; {elapsed(started) - result.seconds:.1f} s",
     )
+    row("Its efficiency, each worker counted once it is ready", f"{result.nodes * NODE_SECONDS / total:.1%}")
     for name in ("idle", "communication"):
         row(
             f"Its workers' {name} time",
@@ -170,7 +171,7 @@ def main() -> int:
     if arguments.quick:
         efficiency(4, 3.0)
         return 0
-    return efficiency(arguments.workers, 40.0) < LEAST_EFFICIENCY
+    return efficiency(arguments.workers, 60.0) < LEAST_EFFICIENCY
 
 
 if __name__ == "__main__":

@@ -36,7 +36,8 @@ def compare(problem: str, kinds: list[str], options: list[str]) -> list[str]:
         result = alone if workers == "1" else run(problem, workers, options)
         speedup, nodes = alone["command"] / result["command"], result["nodes"] / alone["nodes"]
         print(
-            f"| {Path(problem).stem} | {workers} | {result['objective']:.6f} | {result['nodes']:,} ({nodes:.2f}) "
+            f"| {Path(problem).stem} | {workers} | {result['objective']:.6f} "
+            f"| {result['nodes']:,} ({nodes:.2f}) "
             f"| {result['seconds']:.1f} | {alone['seconds'] / result['seconds']:.2f} "
             f"| {result['command']:.1f} | {speedup:.2f} |",
             flush=True,

@@ -164,6 +164,7 @@ class _Run:
         try:
             # Relaxations are small: more threads only get in each other's way, and make sums unrepeatable.
             with threadpool_limits(1):
+                self._monitor.discount(time.perf_counter() - started)  # finding the libraries takes a while
                 self._search.run(goes_on, self._monitor.must_stop)
         finally:
             ledger.next_id, self._search = self._search.next_id, None

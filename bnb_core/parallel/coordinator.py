@@ -69,7 +69,10 @@ class Coordinator:
         return LOANS_A_WORKER if self._pacing.hides_latency and math.isinf(self._suspicion.most_nodes) else 1
 
     def _may_lend(self) -> bool:
-        return self._unpromised_nodes() > 0
+        return self._unpromised_nodes() > 0 and not (self._loans and self._is_warming_up())
+
+    def _is_warming_up(self) -> bool:
+        return self._pacing.wants_statistics(self._ledger.nodes) and not self._pacing.warm_up_drags
 
     def _unpromised_nodes(self) -> float:
         left = self._monitor.nodes_left
@@ -87,6 +90,8 @@ class Coordinator:
             most_nodes = 1
         size = int(min(self._pacing.size, len(ledger.pool) // shares, most_nodes))
         nodes += [ledger.pool.pop() for _ in range(size - 1)]
+        # Older loans do not count: their nodes' bounds have mostly been passed by now.
+        bound = ledger.pool.bound
         loan = Loan(
             number=ledger.next_id,
             rows=[as_row(node) for node in nodes],
@@ -94,6 +99,7 @@ class Coordinator:
             nodes=most_nodes,
             relaxations=math.inf,
             cutoff=ledger.cutoff,
+            bound=bound,
             threshold=ledger.incumbents.threshold,
             must_dive=must_dive,
             wants_closed=ledger.closed is not None,
@@ -124,13 +130,8 @@ class Coordinator:
         ledger.offer(answer.solutions)
         frontier = [Node(*row) for row in answer.rows]
         untouched = sum(node.id < loan.number for node in frontier)
-        for node in reversed(frontier[1:]):
-            ledger.add(node)
-        if frontier:
-            first = frontier[0]  # where the slice cut a dive short, it goes on in the next loan
-            is_new_first_child = first.id >= loan.number and first.child_index == 0
-            bound = min(ledger.pool.bound, first.bound)
-            ledger.add(first, dive=is_new_first_child and ledger.selection.dives(first, bound, ledger.cutoff))
+        for node in reversed(frontier):
+            ledger.add(node, dive=answer.diving and node is frontier[0])
         if answer.unresolved_bound < math.inf:
             ledger.leave_unresolved(answer.unresolved_bound, answer.reason)
         elif answer.reason:

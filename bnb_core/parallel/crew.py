@@ -23,7 +23,7 @@ POLL_SECONDS = 0.05
 # The wait for the first worker is off the search's clock for this long. After it the user is told.
 _START_SECONDS = 30.0
 # Ray ends a process that has been without its cluster for 60 s. The search is saved before that.
-_SILENCE_SECONDS = 40.0
+_SILENCE_SECONDS = 35.0
 _DISMISS_SECONDS = 20.0
 # Deaths at start, for each wanted worker and with no success between them, that show a fault.
 _FAILED_STARTS = 4
@@ -71,6 +71,7 @@ class Crew:
         packed, self.packer = pack_brief(brief)
         self._everyone: list[Member] = []
         self._failed_starts = 0
+        self._cluster_is_silent = False
         self._next_yield = 0.0
         self._inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._recruiter = Recruiter(brief.settings, packed, self._inbox)
@@ -131,6 +132,7 @@ class Crew:
         if contact is not None and time.monotonic() - contact > _SILENCE_SECONDS:
             self._recruiter.join(3.0)  # it may be this process that was suspended
             if self._recruiter.last_contact == contact:
+                self._cluster_is_silent = True
                 raise SearchError("the Ray cluster no longer answers")
         try:
             event = self._inbox.get(timeout=max(seconds, 0.0))
@@ -190,7 +192,7 @@ class Crew:
     def dismiss(self, in_a_hurry: Callable[[], bool]) -> None:
         """End the workers and leave Ray. In a hurry, that goes on in the background."""
         self._recruiter.dismiss()
-        deadline = time.monotonic() + _DISMISS_SECONDS
+        deadline = time.monotonic() + (0.0 if self._cluster_is_silent else _DISMISS_SECONDS)
         while self._recruiter.is_alive() and not in_a_hurry() and time.monotonic() < deadline:
             self._recruiter.join(POLL_SECONDS)
         if self._recruiter.is_alive():

@@ -46,6 +46,9 @@ class DeterministicCoordinator(Coordinator):
             loan.lessons = tuple(self._all_lessons())
             self._unsent.append(loan)
 
+    def _is_warming_up(self) -> bool:
+        return self._pacing.wants_statistics(self._ledger.nodes)
+
     def _on_answer(self, event: Answered) -> None:
         self._early[event.loan.number] = event.answer
         self._book_in_order()

@@ -36,6 +36,7 @@ class Loan:
     nodes: float
     relaxations: float
     cutoff: float
+    bound: float  # the least of the whole search, by which a selection rule judges a dive
     threshold: float  # solutions no better than this are not wanted
     must_dive: bool
     wants_closed: bool
@@ -47,8 +48,10 @@ class Answer:
     """All that came of a loan. It stands alone: no pruning in it rests on another answer that may be lost."""
 
     rows: list[tuple[Any, ...]]  # the frontier, best first
+    diving: bool  # the slice cut a dive short, which goes on with the first node
     solutions: list[Solution]
     lesson: bytes
+    used_statistics: bool
     closed: list[ClosedNode]
     nodes: int
     relaxations: int

@@ -8,6 +8,7 @@ import sys
 import time
 import traceback
 from collections.abc import Sequence
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
@@ -16,8 +17,10 @@ from bnb_core.node import Node
 from bnb_core.parallel.environment import ONE_THREAD
 from bnb_core.parallel.messages import IDS_A_LOAN, Answer, Failure, Loan
 from bnb_core.parallel.packing import unpack_brief
+from bnb_core.problem import Choice
 from bnb_core.pseudocosts import Pseudocosts
 from bnb_core.search import Search
+from bnb_core.selection import SelectionRule
 
 # A new best solution ends the slice, so that the others hear of it; but not sooner than this.
 _LEAST_SECONDS = 0.005
@@ -56,10 +59,13 @@ class Worker:
             failure = _failure(error)
         seconds = time.perf_counter() - started
         learned = ledger.pseudocosts.take_unshared()
+        frontier = [ledger.pool.pop() for _ in range(len(ledger.pool))]
         answer = Answer(
-            rows=[as_row(ledger.pool.pop()) for _ in range(len(ledger.pool))],
+            rows=[as_row(node) for node in frontier],
+            diving=bool(frontier) and frontier[0] is self._selection.diver,
             solutions=[s for s in ledger.incumbents.solutions if ledger.sign * s.objective < loan.threshold],
             lesson=self._packer.pack(learned) if learned else b"",
+            used_statistics=self._pseudocosts.consulted,
             closed=ledger.closed or [],
             nodes=ledger.nodes,
             relaxations=ledger.relaxations,
@@ -74,11 +80,12 @@ class Worker:
     def _search_for(self, loan: Loan) -> Search:
         """A search on a new ledger. In a deterministic run nothing else carries over from earlier loans."""
         brief = self._brief
-        ledger = Ledger(brief.problem, brief.settings, brief.selection)
+        self._selection = _WithinWhole(brief.selection, loan.bound)
+        ledger = Ledger(brief.problem, brief.settings, self._selection)
         if self._search is None or brief.settings.deterministic:
             seed = brief.settings.seed + loan.number * IDS_A_LOAN
             self._search = Search(brief.problem, brief.branching, ledger, seed=seed)
-            self._pseudocosts = Pseudocosts()
+            self._pseudocosts = _WatchedPseudocosts()
         for lesson in loan.lessons:
             self._pseudocosts.merge(self._packer.unpack(lesson))
         ledger.pseudocosts = self._pseudocosts
@@ -109,6 +116,29 @@ class Worker:
             )
 
         search.run(goes_on, lambda: self._stopping)
+
+
+class _WithinWhole(SelectionRule):
+    """A rule that dives as it would if it saw the whole pool, and not only the lent part."""
+
+    def __init__(self, rule: SelectionRule, bound: float) -> None:
+        self._rule, self._bound, self.uses_estimates = rule, bound, rule.uses_estimates
+        self.diver: Node | None = None  # the child of the last branching, if it dived
+
+    def priority(self, node: Node) -> Any:
+        return self._rule.priority(node)
+
+    def dives(self, child: Node, bound: float, cutoff: float) -> bool:
+        self.diver = child if self._rule.dives(child, min(bound, self._bound), cutoff) else None
+        return self.diver is not None
+
+
+class _WatchedPseudocosts(Pseudocosts):
+    consulted = False
+
+    def gains(self, choice: Choice) -> list[float]:
+        self.consulted = True
+        return super().gains(choice)
 
 
 def _failure(error: BaseException) -> Failure:

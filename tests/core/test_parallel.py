@@ -251,6 +251,11 @@ def test_branching_statistics_are_shared(tmp_path):
     assert 0.6 * result.nodes / 2 < min(seen.values()) <= max(seen.values()) <= result.nodes / 2
 
 
+def test_one_worker_learns_to_branch_before_the_others_join_in():
+    result = run(Knapsack.random(30), node_limit=90, deterministic=True)
+    assert sorted(times.nodes for times in result.workers)[-1] == 90
+
+
 def test_the_pool_stays_within_its_budget():
     def most_open_nodes(**settings):
         result = run(Chain(60), select="breadth-first", node_limit=15_000, **settings)
