@@ -66,7 +66,7 @@ class Separator:
             sizes = np.abs(squares) @ np.abs(terms), np.abs(squares) @ np.abs(constant)
             cuts, points = self._capped(squares @ terms, squares @ constant, sizes, box, x)
             yield cuts
-            # The cut's value at x is the uncapped row's at `points`, which the softest direction there lowers.
+            # The cut at x equals the uncapped row at `points`, which the softest direction there lowers.
             directions = np.linalg.eigh(smat(points @ terms.T + constant))[1][:, :, 0]
 
     def _capped(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, ClassVar
+from typing import Any
 
 import cvxpy.settings as names
 import numpy as np
@@ -19,6 +19,7 @@ from misdp_problem.model import LARGEST, Misdp
 from misdp_problem.result import MisdpResult
 from misdp_problem.solving import solve
 
+_CONSTRAINTS = [*ConicSolver.SUPPORTED_CONSTRAINTS, SOC, SvecPSD]
 _STATUSES = {
     Status.OPTIMAL: names.OPTIMAL,
     Status.INFEASIBLE: names.INFEASIBLE,
@@ -39,10 +40,10 @@ class BranchAndBound(ConicSolver):
     """
 
     MIP_CAPABLE = True
-    SUPPORTED_CONSTRAINTS: ClassVar = [*ConicSolver.SUPPORTED_CONSTRAINTS, SOC, SvecPSD]
-    MI_SUPPORTED_CONSTRAINTS = SUPPORTED_CONSTRAINTS
-    PSD_TRIANGLE_KIND = TriangleKind.UPPER
-    PSD_SQRT2_SCALING = True
+    SUPPORTED_CONSTRAINTS: Any = _CONSTRAINTS
+    MI_SUPPORTED_CONSTRAINTS = _CONSTRAINTS
+    PSD_TRIANGLE_KIND: Any = TriangleKind.UPPER
+    PSD_SQRT2_SCALING: Any = True
 
     def __init__(self, **options: Any) -> None:
         super().__init__()

@@ -42,7 +42,7 @@ def cancelling_step(
 
 
 def _vector_product(z: np.ndarray, cones: Cones) -> sparse.csr_array:
-    """The matrix of h ↦ z∘h on the rows before the PSD cones. On equations, where z is free, it is a multiple."""
+    """The matrix of h ↦ z∘h on the rows before the PSD cones. On equations z is free, so any step will do."""
     sizes = np.array(cones.second_order, np.intp)
     every = np.arange(cones.linear + sizes.sum())
     heads = every.copy()

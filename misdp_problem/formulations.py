@@ -10,13 +10,12 @@ import numpy as np
 from scipy import sparse
 
 from _bnb_support.conic import Cones, solve_conic, triangle
+from misdp_problem.limits import LARGEST_WHOLE_SIDE
 from misdp_problem.propagation import Box
 from misdp_problem.reduction import System
 
 # Clarabel stalls on bounds of this size. They are left out unless the variables are rescaled.
 _LARGE_BOUND = 1e7
-# Without chordal decomposition a block takes memory in the fourth power of its side.
-_LARGEST_WHOLE_SIDE = 60
 
 
 class Formulation(NamedTuple):
@@ -90,7 +89,7 @@ def run(
         cost = np.append(0 * cost, 1.0) if only_violation else np.append(cost, formulation.penalty)
 
     settings = dict(formulation.settings)
-    if max(cones.psd, default=0) > _LARGEST_WHOLE_SIDE:
+    if max(cones.psd, default=0) > LARGEST_WHOLE_SIDE:
         settings["chordal_decomposition_enable"] = True
     answer = solve_conic(
         cost,
@@ -132,7 +131,10 @@ def _row_weights(sizes: np.ndarray, cones: Cones, *, by_index: bool) -> np.ndarr
 
 def _identity_rows(cones: Cones) -> np.ndarray:
     """The rows where the cones' identity element is 1."""
-    parts = [np.arange(cones.zero, cones.linear), [rows.start for rows in cones.second_order_rows()]]
+    parts = [
+        np.arange(cones.zero, cones.linear),
+        np.array([rows.start for rows in cones.second_order_rows()]),
+    ]
     for rows, side in zip(cones.psd_rows(), cones.psd, strict=True):
         i, k, _ = triangle(side)
         parts.append(rows.start + np.flatnonzero(i == k))

@@ -28,7 +28,7 @@ class Face(NamedTuple):
     """Given the equations Ax = b, the indices `dependent` add nothing to the matrix inequality."""
 
     dependent: np.ndarray
-    A: np.ndarray
+    A: sparse.csr_array
     b: np.ndarray
 
 
@@ -77,12 +77,16 @@ class NullSpaceFinder:
             return None
 
         images[np.abs(images) <= _NOISE * np.abs(others).max(axis=2, keepdims=True, initial=0.0)] = 0.0
-        equations = np.zeros((basis.size, self._variables + 1))
         columns = np.append(self._used, self._variables)[indefinite]
-        equations[:, columns] = images.reshape(len(columns), basis.size).T
+        equations = images.reshape(len(columns), basis.size).T
         # What the fixed variables and the constant leave may be zero but for noise.
-        point = np.append(np.where(box.free, 0.0, box.lower), 1.0)
-        is_met = np.abs(equations @ point) <= _NOISE * (np.abs(equations) @ np.abs(point))
-        equations = equations[equations[:, :-1][:, box.free].any(axis=1) | ~is_met]
+        free, point = np.append(box.free, False)[columns], np.append(box.lower, 1.0)[columns]
+        fixed_terms = equations[:, ~free] * point[~free]
+        is_met = np.abs(fixed_terms.sum(axis=1)) <= _NOISE * np.abs(fixed_terms).sum(axis=1)
+        equations = equations[equations[:, free].any(axis=1) | ~is_met]
+        rows, places = np.nonzero(equations)
+        whole = sparse.csr_array(
+            (equations[rows, places], (rows, columns[places])), shape=(len(equations), self._variables + 1)
+        )
         pivots = linalg.qr(vectors.T, mode="r", pivoting=True)[1][:count]
-        return Face(indices[pivots], -equations[:, :-1], equations[:, -1])
+        return Face(indices[pivots], -whole[:, :-1], whole[:, [-1]].toarray().ravel())

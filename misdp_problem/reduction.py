@@ -15,7 +15,7 @@ from scipy import sparse
 from _bnb_support.conic import Cones, triangle
 from misdp_problem.feasibility import in_psd_cone, in_second_order_cone
 from misdp_problem.model import Misdp
-from misdp_problem.null_spaces import NullSpaceFinder
+from misdp_problem.null_spaces import Face, NullSpaceFinder
 from misdp_problem.propagation import Box
 
 # A sum this small, relative to its terms, is a rounded zero.
@@ -32,14 +32,14 @@ class System(NamedTuple):
 
 @dataclass
 class _Kept:
-    """Row numbers of the program, by the cone they go to, and equations that are no rows of it."""
+    """Row numbers of the program, by the cone they go to, and the faces that add equations."""
 
     zero: list[np.ndarray] = field(default_factory=list)
     nonnegative: list[np.ndarray] = field(default_factory=list)
     second_order: list[np.ndarray] = field(default_factory=list)
     psd: list[np.ndarray] = field(default_factory=list)
     sides: list[int] = field(default_factory=list)
-    equations: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
+    faces: list[Face] = field(default_factory=list)
 
 
 class _Rows:
@@ -94,9 +94,9 @@ class Reducer:
         zero, nonnegative = zero[state.varies[zero]], nonnegative[state.varies[nonnegative]]
         order = np.concatenate([zero, nonnegative, *kept.second_order, *kept.psd])
         A, b = program.A[order], program.b[order]
-        if kept.equations:
-            A = sparse.vstack([*(sparse.csr_array(rows) for rows, _ in kept.equations), A], format="csr")
-            b = np.concatenate([*(constants for _, constants in kept.equations), b])
+        if kept.faces:
+            A = sparse.vstack([*(face.A for face in kept.faces), A], format="csr")
+            b = np.concatenate([*(face.b for face in kept.faces), b])
         sizes = tuple(map(len, kept.second_order))
         return System(
             A, b, Cones(len(zero) + len(b) - len(order), len(nonnegative), sizes, tuple(kept.sides))
@@ -123,7 +123,7 @@ def _keep_psd(rows: slice, finder: NullSpaceFinder, box: Box, state: _Rows, kept
     face = finder.face(box, alive)
     if face is not None:
         alive[face.dependent] = False
-        kept.equations.append((face.A, face.b))
+        kept.faces.append(face)
     # An index that is coupled with no other is a linear row.
     coupling = alive[i] & alive[k] & (i != k) & ~state.vanishes[rows]
     coupled = np.zeros(finder.side, bool)

@@ -95,7 +95,7 @@ class MisdpSearch(Problem[State]):
         return State()
 
     def exhaustive(self) -> MisdpSearch:
-        """A node offers choices until every integer is fixed, so a leaf holds one distinct solution already."""
+        """A node offers choices until every integer is fixed, so a leaf holds one distinct solution."""
         return self
 
     def evaluate(self, state: State, cutoff: float) -> Bounded | Infeasible | Unsolved:
@@ -146,7 +146,7 @@ class MisdpSearch(Problem[State]):
     def _relax_and_cut(
         self, relaxer: Relaxer, state: State, box: Box, cutoff: float, work: Counter[str]
     ) -> tuple[Relaxed, np.ndarray]:
-        """Only the root solves again after a round of cuts. Elsewhere the children are the first to use them."""
+        """Only the root solves again after a round of cuts. Elsewhere the children use them first."""
         is_root = not state.bounds
         cuts = np.frombuffer(state.cuts).reshape(-1, len(box.lower) + 1)
         relaxed = relaxer.relax(box, cutoff, work, cuts)
@@ -247,8 +247,12 @@ class MisdpSearch(Problem[State]):
 
 def _split(shared: State, variable: int, value: float, upper: float, weight: float) -> Choice:
     below = float(min(math.floor(value), upper - 1))
-    down = shared._replace(variable=variable, high=below), value - below
-    up = shared._replace(variable=variable, low=below + 1), below + 1 - value
-    # The order is fixed, because pseudocosts are kept by position. Rounding up tends to keep a matrix PSD.
-    children, distances = zip(up, down, strict=True)
-    return Choice(variable, children, min(distances), distances=[weight * d for d in distances], value=value)
+    children = [
+        shared._replace(variable=variable, low=below + 1),
+        shared._replace(variable=variable, high=below),
+    ]
+    up, down = below + 1 - value, value - below
+    # Dives round to the nearer side, but switch things on: that tends to keep a matrix PSD.
+    preferred = int(down < up and below != 0)
+    distances = [weight * up, weight * down]
+    return Choice(variable, children, min(up, down), distances=distances, value=value, preferred=preferred)

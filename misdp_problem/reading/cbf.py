@@ -30,7 +30,8 @@ class _Parser:
     def __init__(self, source: Source, sum_duplicates: bool) -> None:
         self._source = source
         self._lines = (tokens for line in source if (tokens := line.partition("#")[0].split()))
-        self._data = CbfData(*(Entries(source, sum_duplicates) for _ in range(3)))
+        scalar, matrix, block = (Entries(source, sum_duplicates) for _ in range(3))
+        self._data = CbfData(scalar, matrix, block)
         self._keyword = ""
         self._entry_count = 0
         self._matrix_starts = [0]

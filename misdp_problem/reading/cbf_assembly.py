@@ -51,7 +51,7 @@ def assemble(data: CbfData, path: str) -> Misdp:
     matrices = variables[data.scalars :].multiply(svec_scale[:, None])
 
     # A linear cone on variables is a bound, so it needs no row.
-    kinds = _kind_of_each(data.variable_cones + [("F", matrix_entries)])
+    kinds = _kind_of_each([*data.variable_cones, ("F", matrix_entries)])
     conic = [(kind if kind in ("Q", "QR") else "F", size) for kind, size in data.variable_cones]
     arrangement, cones = _arranged(data.row_cones + conic)
     arranged = arrangement @ sparse.vstack([affine[1:], variables[: data.scalars]], format="csr")

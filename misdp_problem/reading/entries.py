@@ -44,7 +44,7 @@ class Entries:
                 "remove one of the two, or have them added with --sum-duplicates",
                 int(places[second, 3]),
             )
-        places, values = places[~repeats], np.bincount(np.cumsum(~repeats) - 1, values)
+        places, values = places[~repeats], np.bincount(np.cumsum(~repeats) - 1, values).astype(float)
 
         # A file that spells out both triangles gives each coefficient twice, and means it once.
         images = _repeats(places[:, :2])

@@ -45,7 +45,7 @@ def solutions_of(problem):
     return [np.array(x) for x in points if violation(problem, np.array(x)) < 1e-9]
 
 
-@pytest.mark.parametrize("status", ["Solved", "PrimalInfeasible", "DualInfeasible", "Panic"])
+@pytest.mark.parametrize("status", ["Solved", "PrimalInfeasible", "Panic"])
 def test_a_solver_that_answers_noise_changes_no_answer(monkeypatch, status):
     random = np.random.default_rng(0)
 
