@@ -88,6 +88,7 @@ class Table(Problem):
                 [(*state[:axis], k, *state[axis + 1 :]) for k in range(self.sizes[axis])],
                 generator.random(),
                 distances=[generator.random() for _ in range(self.sizes[axis])],
+                preferred=(self.seed + axis) % self.sizes[axis],
             )
             for axis in range(len(state))
             if state[axis] is None

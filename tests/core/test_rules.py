@@ -58,6 +58,14 @@ def test_best_estimate_prefers_the_child_that_moves_least():
     assert problem.visited == ["root", "b", "a"]
 
 
+@pytest.mark.parametrize("select", ["depth-first", "best-bound", "plunge"])
+def test_the_preferred_child_goes_first(select):
+    root = Bounded(0, choices=[Choice(0, "abc", preferred=1)])
+    problem = Scripted("min", root=root, a=leaf(1), b=leaf(2), c=leaf(3))
+    solve_alone(problem, select=select)
+    assert problem.visited == ["root", "b", "a", "c"]
+
+
 def three_choices():
     choices = [Choice("first", "ab", 0.1), Choice("violated", "cd", 0.5), Choice("telling", "ef", 0.2)]
     leaves = {name: split(bound, "z") for name, bound in zip("abcdef", (1, 1, 0, 6, 4, 4), strict=True)}

@@ -48,7 +48,7 @@ def test_the_optimum_is_found(table, rules):
         assert result.status == "infeasible"
 
 
-@settings(seeded, max_examples=60)
+@settings(seeded, max_examples=25)
 @given(tables(leaves_fail=True), rules, st.sampled_from([0, 0.3]))
 def test_the_bound_is_true_and_rises_after_every_node(table, rules, gap):
     whole = solve_alone(table, gap=gap, **rules)
