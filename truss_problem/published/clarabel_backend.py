@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
@@ -10,7 +12,7 @@ from truss_problem.mechanics import Floats
 from truss_problem.published.formulation import Answer, Box, Flags, Formulation, Multipliers, Point
 
 # A rougher step costs a bound little, and never its truth.
-_QUICK = {"direct_solve_method": "faer", "iterative_refinement_enable": False}
+_QUICK: dict[str, Any] = {"direct_solve_method": "faer", "iterative_refinement_enable": False}
 
 
 class ClarabelBackend:
