@@ -87,6 +87,7 @@ class _Nodes:
             resources={"TPU": 0},  # or Ray asks a cloud's metadata address for accelerators
             object_store_memory=_OBJECT_STORE_BYTES,
             temp_dir=self._folder,
+            dashboard_agent_listen_port=0,  # with the fixed default, a second cluster here takes no jobs
             include_log_monitor=False,  # type: ignore[arg-type]
             env_vars={"HOME": self._worker_home},
             **options,
