@@ -142,7 +142,8 @@ def _classes_named(module: str, name: str) -> list[type]:
     classes: list[type] = [object]
     seen = {id(object)}
     for kind in classes:
-        fresh: list[type] = [subclass for subclass in type.__subclasses__(kind) if id(subclass) not in seen]
+        subclasses: list[type] = type.__subclasses__(kind)
+        fresh = [subclass for subclass in subclasses if id(subclass) not in seen]
         seen.update(map(id, fresh))
         classes += fresh
     return [kind for kind in classes if kind.__qualname__ == name and kind.__module__ == module]
