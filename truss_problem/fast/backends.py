@@ -24,7 +24,10 @@ class Task(NamedTuple):
     rows: Rows
     goal: Goal
     hint: Floats  # areas to start from
-    blend: float  # from 0 to 1: how little the hint is trusted
+    blend: float  # how far the start lies from the hint towards equal areas
+
+
+WARM, COLD = 0.35, 1.0
 
 
 # A solver in progress. It may stop once its gap is the given share of the distance to the cutoff,

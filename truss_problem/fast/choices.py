@@ -2,74 +2,56 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from bnb_core import Choice
 from truss_problem.fast.kernel.records import ABSENT, PRESENT, UNDECIDED
+from truss_problem.fast.kernel.violations import VIOLATION, violated
 from truss_problem.fast.state import Inheritance, TrussState, pack
 from truss_problem.fast.subproblem import Subproblem
-from truss_problem.fast.tuning import P
+
+# Offering more than the most violated costs time and makes no smaller tree.
+_MOST_CHOICES = 12
 
 
 def violations(node: Subproblem, noise: float) -> list[Choice]:
-    """The used joints that are undecided, or else the areas between 0 and area_min. None for a design."""
-    structure, areas = node.shop.structure, node.areas
-    members, joints = len(areas), len(structure.free)
-    undecided = node.decided == UNDECIDED
-    smallest = structure.area_min or 0.01 * areas.max()
-    inherited = pack(node.decided, areas, node.cuts)
-    choices = []
-    if structure.radius > 0:
-        volumes = areas * structure.lengths
-        usage = np.bincount(structure.ends.ravel(), areas.repeat(2), joints)
-        used = np.flatnonzero(
-            undecided[members:] & (usage > 3 * noise * smallest) & structure.free.any(axis=1)
+    """The used joints that are undecided, or else the areas between 0 and area_min. None for a design.
+
+    Areas within `noise` of either end, as a share of area_min, count as being there.
+    """
+    table = violated(
+        node.shop.structure, node.decided, node.areas, node.thin_area(), node.joint_tolls(), noise
+    )
+    if len(table) > _MOST_CHOICES:
+        table = table[(-table[:, VIOLATION]).argsort(kind="stable")[:_MOST_CHOICES]]
+    inherited = pack(node.decided, node.areas, node.cuts)
+    return [
+        Choice(
+            int(item),
+            _children(inherited, int(item)),
+            violation,
+            distances=(to_present, to_absent),
+            value=value,
+            preferred=int(likely_absent),
         )
-        for joint, share, size in zip(
-            used.tolist(),
-            (usage[used] / usage.max()).tolist(),
-            (usage[used] / smallest).tolist(),
-            strict=True,
-        ):
-            distances = (1.0, share ** P["dist"])
-            choices.append(_choice(inherited, members + joint, size > 0.5, share, distances, share))
-        if choices and not P["mix"]:
-            return choices
-    if structure.area_min > 0:
-        shares = areas / smallest
-        thin = np.flatnonzero(undecided[:members] & (shares > noise) & (shares < 1 - noise))
-        for member, share in zip(thin.tolist(), shares[thin].tolist(), strict=True):
-            choices.append(
-                _choice(inherited, member, share > 0.3, min(share, 1 - share), (1 - share, share), share)
-            )
-    return choices
+        for item, violation, value, to_present, to_absent, likely_absent in table.tolist()
+    ]
 
 
 def last_resorts(node: Subproblem) -> list[Choice]:
-    """Splits for a node that shows no violation and is not settled either. None if all is decided."""
-    structure, members = node.shop.structure, len(node.areas)
-    inherited = pack(node.decided, node.areas, node.cuts)
-    undecided = node.decided == UNDECIDED
-    if structure.area_min > 0:
-        candidates, usage, first = np.flatnonzero(undecided[:members]), node.areas, 0
+    """A split for a node that shows no violation and is not settled either. None if all is decided."""
+    members = len(node.areas)
+    if node.shop.structure.area_min > 0:
+        undecided, sizes, first = node.decided[:members] == UNDECIDED, node.areas, 0
     else:
-        candidates = np.flatnonzero(undecided[members:] & structure.free.any(axis=1) & (structure.radius > 0))
-        usage, first = np.bincount(structure.ends.ravel(), node.areas.repeat(2), len(structure.free)), members
-    if not len(candidates):
+        undecided, sizes, first = node.open_joints(), node.joint_usage(), members
+    if not undecided.any():
         return []
-    thickest = int(candidates[usage[candidates].argmax()])
-    return [_choice(inherited, first + thickest, True, 0.0, (0.0, 0.0), 0.0)]
+    item = first + int(np.where(undecided, sizes, -1.0).argmax())
+    return [
+        Choice(item, _children(pack(node.decided, node.areas, node.cuts), item), 0.0, distances=(0.0, 0.0))
+    ]
 
 
-def _choice(
-    inherited: Inheritance,
-    item: int,
-    likely: bool,
-    violation: float,
-    distances: Sequence[float],
-    value: float,
-) -> Choice:
-    children = TrussState(inherited, item, PRESENT), TrussState(inherited, item, ABSENT)
-    return Choice(item, children, violation, distances=distances, value=value)
+def _children(inherited: Inheritance, item: int) -> tuple[TrussState, TrussState]:
+    return TrussState(inherited, item, PRESENT), TrussState(inherited, item, ABSENT)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bnb_core import Solution
 from truss_problem.fast.kernel.records import Floats
@@ -13,10 +14,25 @@ from truss_problem.model import TrussProblem
 
 # An area this close to one of its limits, as a share of it, is the solver's way of writing the limit.
 _AT_LIMIT = 1e-6
+_HAIRS = (1e-5, 1e-7, 1e-9, 0.0)  # shares of the largest area
 
 
-def checked_design(truss: TrussProblem, relaxed_areas: Floats, used: np.ndarray) -> Solution | None:
-    """The design with the members in `used`, its areas moved into their range and onto the problem's limit."""
+def checked_design(truss: TrussProblem, relaxed_areas: Floats) -> Solution | None:
+    """The design without the members that are all but gone; None if it breaks a rule."""
+    if truss.area_min > 0:
+        return _design_of(truss, relaxed_areas, relaxed_areas > truss.area_min / 2)
+    # Any area is allowed, so noise cannot be told from a hair that is needed. Keep as few as do no harm.
+    designs = (
+        _design_of(truss, relaxed_areas, relaxed_areas > share * relaxed_areas.max()) for share in _HAIRS
+    )
+    found = [design for design in designs if design]
+    return next(
+        (one for one in found if all(one.objective <= other.objective * (1 + 1e-8) for other in found)), None
+    )
+
+
+def _design_of(truss: TrussProblem, relaxed_areas: Floats, used: NDArray[np.bool_]) -> Solution | None:
+    """The design with the members in `used`, its areas moved into their range and onto the limit."""
     smallest, largest = truss.area_min, truss.area_max or math.inf
     areas = np.where(used, np.clip(relaxed_areas, smallest, largest), 0.0)
     areas[used & (areas <= smallest * (1 + _AT_LIMIT))] = smallest
@@ -37,9 +53,9 @@ def checked_design(truss: TrussProblem, relaxed_areas: Floats, used: np.ndarray)
 
 
 def _stiffened(
-    truss: TrussProblem, areas: Floats, inside: np.ndarray, limit: float
+    truss: TrussProblem, areas: Floats, inside: NDArray[np.bool_], limit: float
 ) -> tuple[Floats, float | None]:
-    """Thicken a design that just misses the compliance limit: first off the limits of area only, then all over."""
+    """Thicken a design that just misses the compliance limit: first the areas `inside`, then all."""
     shortfall = analyse(truss, areas).worst_compliance / limit - 1
     if 0 < shortfall < math.inf:
         for growth in (2 * shortfall * inside, 1.001 * shortfall, 30 * shortfall):

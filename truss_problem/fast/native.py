@@ -6,48 +6,43 @@ from concurrent.futures import ThreadPoolExecutor, wait
 
 from bnb_core import should_stop
 from truss_problem.fast.backends import Relaxed, Solver, Task
-from truss_problem.fast.kernel import interior_point as ipm
-from truss_problem.fast.tuning import TUNE, STATS
+from truss_problem.fast.kernel.interior_point import ROUGH, STALLED, follow_path
+from truss_problem.fast.kernel.path import BOUND, STOP, VALUE, Path, start_path
 
 # From about this many members plus rows, one solve takes long enough to delay a stop.
-_LONG_SOLVE_SIZE = 700
+_LONG_SOLVE_SIZE = 800
 _POLL_SECONDS = 0.02
+_CLOSE_ENOUGH = 1e-7  # a solve that stalls at this gap has done its work
 
 
 def native_solver(task: Task) -> Solver:
-    relaxation, rows, goal = task.relaxation, task.rows, task.goal
-    path = ipm.start_path(relaxation, rows, goal, task.hint, task.blend, TUNE)
+    relaxation, rows, goal, hint, blend = task
+    path = start_path(relaxation, rows, goal, hint, blend)
     cases, order, _ = relaxation.ellipsoids.shape
-    is_long = len(task.hint) + cases * order >= _LONG_SOLVE_SIZE
+    is_long = len(hint) + cases * order >= _LONG_SOLVE_SIZE
 
     def solve(roughness: float) -> Relaxed:
-        before = path.report[ipm.ITERATIONS]
         if is_long:
             ending = _follow_until_stopped(task, path, roughness)
         else:
-            ending = ipm.follow_path(relaxation, rows, goal, path, roughness, TUNE)
-        STATS["it"] += path.report[ipm.ITERATIONS] - before
-        STATS["m"] += len(task.hint)
-        STATS["n"] += order
-        STATS["rows"] += len(rows.h)
-        STATS["calls"] += 1
-        STATS[ending] += 1
-        bound, value = path.report[ipm.BOUND], path.report[ipm.VALUE]
-        accurate = ending != ipm.STALLED or abs(value - bound) <= 1e-7 * bound
-        return Relaxed(float(bound), path.y[:-1], path.prices, path.reach, accurate, ending != ipm.ROUGH)
+            ending = follow_path(relaxation, rows, goal, path, roughness)
+        report = path.report.tolist()
+        accurate = ending != STALLED or abs(report[VALUE] - report[BOUND]) <= _CLOSE_ENOUGH * report[BOUND]
+        return Relaxed(report[BOUND], path.y[:-1], path.prices, path.reach, accurate, ending != ROUGH)
 
     return solve
 
 
-def _follow_until_stopped(task: Task, path: ipm.Path, roughness: float) -> int:
-    """Run the kernel on another thread, so that this one hears signals and can leave with the bound so far."""
+def _follow_until_stopped(task: Task, path: Path, roughness: float) -> int:
+    """Run the kernel on another thread, so that this one hears signals and can leave at once."""
     pool = ThreadPoolExecutor(1)
-    running = pool.submit(ipm.follow_path, task.relaxation, task.rows, task.goal, path, roughness, TUNE)
+    running = pool.submit(follow_path, task.relaxation, task.rows, task.goal, path, roughness)
     pool.shutdown(wait=False)
     try:
         while not should_stop():
             if wait([running], _POLL_SECONDS).done:
                 return running.result()
-        return ipm.STALLED
+        return STALLED
     finally:
-        path.report[ipm.STOP] = not running.done()
+        if not running.done():
+            path.report[STOP] = True

@@ -7,13 +7,12 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from truss_problem.fast.kernel.records import Floats, Goal, Structure
+from truss_problem.fast.kernel.records import DIRECTION_ERROR, Floats, Goal, Structure
 from truss_problem.mechanics import RANK_TOLERANCE, member_geometry
 from truss_problem.model import TrussProblem
 
-# Scaled data are rounded, so that the same truss in other units gives the same bits and breaks ties the same way.
+# Scaled data are rounded, so that other units give the same bits and break ties the same way.
 _KEPT_BITS = 40
-_DIRECTION_BITS = 44
 # Limits and bounds give way by this share, which is far more than that rounding moves them.
 _MARGIN = 1e-10
 
@@ -39,7 +38,7 @@ class Scaled:
 
         ends = np.array(truss.members, dtype=np.int64, order="C")
         lengths = _rounded(lengths / length_unit)
-        directions = np.ldexp(np.round(np.ldexp(directions, _DIRECTION_BITS)), -_DIRECTION_BITS)
+        directions = np.round(directions / DIRECTION_ERROR) * DIRECTION_ERROR
         columns = np.hstack([-directions * free[ends[:, 0]], directions * free[ends[:, 1]]])
         degrees = np.bincount(ends.ravel(), minlength=len(free))
         self.structure = Structure(
@@ -60,7 +59,7 @@ class Scaled:
 
     def goal(self, cutoff: float) -> Goal:
         """What a design must reach to beat a cutoff in the problem's units."""
-        scaled = cutoff / self.objective_unit
+        scaled = max(cutoff / self.objective_unit, 1e-300)
         if math.isfinite(scaled):
             # Coarser than the data, because a cutoff comes from a design and carries its rounding.
             fraction, exponent = math.frexp(scaled * (1 + 2 * _MARGIN))

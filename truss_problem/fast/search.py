@@ -4,27 +4,33 @@ from __future__ import annotations
 
 import copy
 import math
+from dataclasses import replace
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
-from bnb_core import Bounded, Infeasible, InputError, Problem, Solution, Unsolved, should_stop
+from bnb_core import Bounded, Choice, Infeasible, InputError, Problem, Solution, Unsolved, should_stop
+from truss_problem.fast import heuristics
 from truss_problem.fast.backends import BACKENDS, backend_named
 from truss_problem.fast.choices import last_resorts, violations
 from truss_problem.fast.designs import checked_design
 from truss_problem.fast.kernel.compiling import announcing_compilation
 from truss_problem.fast.kernel.records import FULL_SHARE, PRESENT, Cuts
 from truss_problem.fast.scaling import Scaled
-from truss_problem.fast.state import Inheritance, TrussState, unpack
-from truss_problem.fast.subproblem import Subproblem, Workshop
-from truss_problem.fast.tuning import P
+from truss_problem.fast.state import TrussState, pack, unpack
+from truss_problem.fast.subproblem import Effort, Subproblem, Workshop
 from truss_problem.mechanics import loaded_joints
 from truss_problem.model import TrussProblem
 from truss_problem.published.search import LargestIndicator
 
-# A design this close to its node's bound settles the node.
-_SETTLED = 1e-7
+# Other nodes take one round: they get cuts against their parent's point before they are solved.
+_ROOT_ROUNDS = 3
+# A node that will be branched is solved until its gap is this share of the way to the cutoff.
+_ROUGHNESS = 0.05
+# How far from 0 or area_min an area can be through inaccuracy alone, as a share of area_min.
+_ROUGH_NOISE, _EXACT_NOISE = 0.05, 1e-5
+_SETTLED = 1e-7  # a design this close to its node's bound settles the node
 
 
 class FastSearch(Problem[TrussState]):
@@ -44,13 +50,20 @@ class FastSearch(Problem[TrussState]):
         self.truss = truss
         self.backend = backend
         self.heuristics = heuristics
-        self.cuts = cuts
-        self.fixing = fixing
         self._enumerates = False
         self._scaled = Scaled(truss)
-        required = np.flatnonzero(truss.required & (truss.area_min > 0))
-        touches = (truss.members[None] == required[:, None, None]).any(axis=2)
-        self._required = Cuts((FULL_SHARE * touches).astype(np.uint8), np.ones(len(required)))
+        discrete = truss.area_min > 0
+        self._required = np.flatnonzero(truss.required & discrete)
+        self._shop = Workshop(
+            structure=self._scaled.structure,
+            backend=backend_named(backend),
+            falls_back=backend == "native",
+            constraints=len(self._required),
+            loaded=loaded_joints(truss).astype(float),
+            exposed=np.logical_and(~truss.held.all(axis=1), truss.uncertainty > 0),
+            cuts=cuts and discrete,
+            fixing=fixing and discrete,
+        )
 
     def fingerprint(self) -> Any:
         return self.truss, self._enumerates
@@ -58,54 +71,84 @@ class FastSearch(Problem[TrussState]):
     def exhaustive(self) -> FastSearch:
         if self.truss.area_min == 0:
             raise InputError(
-                "prove_best: with area_min 0 any member can be added at no cost, so no k designs are best"
+                "prove_best: with area_min 0 a member costs nothing to add, so no k designs are best"
             )
         enumerating = copy.copy(self)
         enumerating._enumerates = True
         return enumerating
 
     def prepare(self) -> None:
-        from truss_problem.fast.warm_up import run_every_kernel
-
         with announcing_compilation():
-            run_every_kernel(self._workshop())
+            for backend in sorted({self.backend, "native"}):
+                bracket = FastSearch(_bracket(), backend=backend)
+                bracket.evaluate(bracket.root(), math.inf)
 
     def root(self) -> TrussState:
-        present = loaded_joints(self.truss) | self.truss.required
-        decided = np.concatenate([np.zeros(len(self.truss.members)), PRESENT * present]).astype(np.int8)
-        return TrussState(Inheritance(decided.tobytes()))
+        truss = self.truss
+        present = loaded_joints(truss) | truss.required
+        decided = np.concatenate([np.zeros(len(truss.members)), PRESENT * present]).astype(np.int8)
+        touches = (truss.members[None] == self._required[:, None, None]).any(axis=2)
+        has_a_member = Cuts((FULL_SHARE * touches).astype(np.uint8), np.ones(len(touches)))
+        return TrussState(pack(decided, np.empty(0), has_a_member))
 
     def evaluate(self, state: TrussState, cutoff: float) -> Bounded | Infeasible | Unsolved:
-        shop = self._workshop()
-        node = Subproblem(shop, self._scaled.goal(cutoff), *unpack(state, len(self.truss.members)))
-        node.tighten(P["rounds"] if node.warm else P["root_rounds"], P["rough"])
+        decided, areas, cuts = unpack(state, len(self.truss.members))
+        node = Subproblem(self._shop, Effort(), self._scaled.goal(cutoff), decided, areas, cuts)
+        node.tighten(_ROOT_ROUNDS if areas is None else 1, _ROUGHNESS)
         solutions: list[Solution] = []
-        choices = [] if node.cut_off or should_stop() else violations(node, P["used"])
-        if not (choices or node.cut_off or should_stop()):
-            node.converge()
-            choices = [] if node.cut_off else violations(node, 1e-5)
-            if not (choices or node.cut_off):
-                design = self._design(node)
-                solutions += [design] if design else []
-                settled = design and design.objective <= self._scaled.bound(node.bound) * (1 + _SETTLED)
-                choices = [] if settled and not self._enumerates else last_resorts(node)
+        choices: list[Choice] = []
+        if not (node.cut_off or should_stop()):
+            choices = violations(node, _ROUGH_NOISE) or self._settle(node, solutions)
+        if choices and self.heuristics and (areas is None or heuristics.is_due(node)):
+            dived = heuristics.dive(node)
+            solutions += filter(None, [self._design(dived)] if dived else [])
 
-        work: dict[str, Any] = {
-            "solutions": solutions,
-            "relaxations": shop.relaxations,
-            "counters": shop.counters,
-        }
+        effort = node.effort
+        work: dict[str, Any] = {"solutions": solutions, "relaxations": effort.relaxations}
+        if effort.restarts or effort.fallbacks:
+            work["counters"] = {"restarts": effort.restarts, "fallbacks": effort.fallbacks}
         if node.cut_off and (math.isinf(node.bound) or math.isinf(cutoff)):
             return Infeasible(**work)
+        if node.bound == 0:
+            return Unsolved(f"the {self.backend} back end failed on a relaxation", choices=choices, **work)
         return Bounded(self._scaled.bound(node.bound), choices=choices, **work)
 
-    def _design(self, node: Subproblem) -> Solution | None:
-        areas = node.areas * self._scaled.area_unit
-        return checked_design(self.truss, areas, areas > (0.5 * self.truss.area_min or 1e-7 * areas.max()))
+    def _settle(self, node: Subproblem, solutions: list[Solution]) -> list[Choice]:
+        """Solve exactly a node that looks like a leaf. Adds its design, and returns any choices."""
+        node.converge()
+        repeated = False
+        while not (node.cut_off or should_stop()):
+            if choices := violations(node, _EXACT_NOISE):
+                return choices
+            design = self._design(node)
+            solutions += filter(None, [design])
+            settled = design is not None and design.objective <= self._scaled.bound(node.bound) * (
+                1 + _SETTLED
+            )
+            if settled and not self._enumerates:
+                break
+            if (settled or repeated) and not node.is_stale:
+                return last_resorts(node)
+            if not node.is_stale:
+                # The answer is inexact. A start from it does better, and `native` gets nearer than Clarabel.
+                repeated, node.shop = True, replace(self._shop, backend=backend_named("native"))
+                node.effort.restarts += 1
+            node.tighten(1, 0.0)
+        return []
 
-    def _workshop(self) -> Workshop:
-        structure, discrete = self._scaled.structure, self.truss.area_min > 0
-        backend, falls_back = backend_named(self.backend), self.backend == "native"
-        return Workshop(
-            structure, backend, falls_back, self._required, self.cuts and discrete, self.fixing and discrete
-        )
+    def _design(self, node: Subproblem) -> Solution | None:
+        return checked_design(self.truss, node.areas * self._scaled.area_unit)
+
+
+def _bracket() -> TrussProblem:
+    """The smallest truss whose evaluation runs every kernel."""
+    return TrussProblem(
+        joints=np.array([[0.0, 0.0], [0.0, 1.0], [1.0, 0.0]]),
+        members=np.array([[0, 2], [1, 2]]),
+        held=np.array([[True, True], [True, True], [False, False]]),
+        forces=np.array([[[0.0, 0.0], [0.0, 0.0], [0.0, -1.0]]]),
+        elastic_modulus=1.0,
+        area_min=0.1,
+        uncertainty=0.1,
+        volume_limit=1.0,
+    )

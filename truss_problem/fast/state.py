@@ -13,9 +13,9 @@ class Inheritance(NamedTuple):
     """What a node leaves to all its children."""
 
     decided: bytes
-    areas: bytes = b""  # its relaxed point, to start from and to cut off
-    cut_shares: bytes = b""
-    cut_counts: bytes = b""
+    areas: bytes  # its relaxed point, to start from and to cut off; empty at the root
+    cut_shares: bytes
+    cut_counts: bytes
 
 
 class TrussState(NamedTuple):
@@ -34,9 +34,10 @@ def pack(decided: Decisions, areas: Floats, cuts: Cuts) -> Inheritance:
 
 def unpack(state: TrussState, members: int) -> tuple[Decisions, Floats | None, Cuts]:
     inherited = state.inherited
-    decided = np.frombuffer(inherited.decided, np.int8).copy()
+    # Copies, because Numba would compile again for read-only arrays.
+    decided = np.frombuffer(bytearray(inherited.decided), np.int8)
     if state.decision != UNDECIDED:
         decided[state.item] = state.decision
     areas = np.frombuffer(inherited.areas, np.float32).astype(float) if inherited.areas else None
-    shares = np.frombuffer(inherited.cut_shares, np.uint8).reshape(-1, members)
-    return decided, areas, Cuts(shares, np.frombuffer(inherited.cut_counts))
+    shares = np.frombuffer(bytearray(inherited.cut_shares), np.uint8).reshape(-1, members)
+    return decided, areas, Cuts(shares, np.frombuffer(bytearray(inherited.cut_counts)))

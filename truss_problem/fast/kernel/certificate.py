@@ -32,10 +32,12 @@ def add_energies(rows: Ints, columns: Floats, X: Floats, out: Floats) -> None:
 def certify(relaxation: Relaxation, rows: Rows, goal: Goal, X: Floats, z: Floats, prices: Floats) -> float:
     """A lower bound on the volume or the compliance of the node's designs; infinite if there is none.
 
-    Each X must have passed a Cholesky factorisation or be a product F Fᵀ. `prices` gets, for each member, the
-    share of the room below the cutoff that a unit of its area uses up: negative if it wants to be large.
+    Each X must have passed a Cholesky factorisation or be a product F Fᵀ. `prices` tells what uses up the
+    room below the cutoff, as shares of it: for each member a unit of area (negative if it wants to be
+    large), then for each joint the uncertain load that it would attract, per unit of r².
     """
-    m, n, g = len(prices), X.shape[1], prices
+    m, n = len(relaxation.members), X.shape[1]
+    g = prices[:m]
     for i in range(m):
         g[i] = 0.0
     if len(z):
@@ -53,12 +55,18 @@ def certify(relaxation: Relaxation, rows: Rows, goal: Goal, X: Floats, z: Floats
         for p in range(n):
             reach += np.sqrt(relaxation.ellipsoids[c, p, p] * X[c, p, p])
         w -= error * reach**2
-    return _knapsack(relaxation, goal, w, dot(z, rows.h), prices)
+    bound, room = _knapsack(relaxation, goal, w, dot(z, rows.h), g)
+    for k in range(len(relaxation.joint_rows)):
+        prices[m + k] = 0.0
+        for p in relaxation.joint_rows[k]:
+            for c in range(len(X) if p >= 0 and room < np.inf else 0):
+                prices[m + k] += goal.strength * X[c, p, p] / room
+    return bound
 
 
 @inner
-def _knapsack(relaxation: Relaxation, goal: Goal, w: float, offset: float, g: Floats) -> float:
-    """Bound the objective over gᵀx ≥ λ w + offset, and turn g into prices."""
+def _knapsack(relaxation: Relaxation, goal: Goal, w: float, offset: float, g: Floats) -> tuple[float, float]:
+    """Bound the objective over gᵀx ≥ λ w + offset, turn g into prices, and measure the room left."""
     lengths, lower, upper = relaxation.lengths, relaxation.lower, relaxation.upper
     volume, gain = dot(lengths, lower), dot(g, lower)
     needed = goal.strength * w + offset
@@ -90,4 +98,4 @@ def _knapsack(relaxation: Relaxation, goal: Goal, w: float, offset: float, g: Fl
     room = max(best_gain - needed, 0.0) + rounding
     for i in range(len(g)):
         g[i] = (rate * lengths[i] - g[i]) / room if room < np.inf else 0.0
-    return bound
+    return bound, room

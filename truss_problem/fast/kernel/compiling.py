@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import gc
 import hashlib
-import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,14 +12,18 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Sums may be reordered and fused, which lets loops use vector instructions. Infinities and NaN keep their meaning.
-_OPTIONS: dict[str, Any] = {
+_jit: Any = numba.njit
+_OPTIONS = {
+    # Sums may be reordered and fused, so that loops use vector instructions. Infinities keep their meaning.
     "fastmath": {"reassoc", "contract"},
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
+    "no_rewrites": True,
 }
 _SOURCES = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
 
@@ -29,14 +33,40 @@ def entry(function: Function) -> Function:
     # Numba's cache watches only the function's own file. The name makes it watch those it calls into too.
     function.__qualname__ += "_" + _SOURCES.hexdigest()[:12]
     try:
-        return cast(Function, numba.njit(function, cache=True, nogil=True, **_OPTIONS))
+        return cast(Function, _jit(function, cache=True, nogil=True, **_OPTIONS))
     except RuntimeError:  # no folder can be written
-        return cast(Function, numba.njit(function, nogil=True, **_OPTIONS))
+        return cast(Function, _jit(function, nogil=True, **_OPTIONS))
 
 
-def inner(function: Function) -> Function:
+def inner(function: Function, **options: Any) -> Function:
     """Compile a function that only the kernel calls and that makes no array. It then counts no references."""
-    return cast(Function, numba.njit(function, no_cpython_wrapper=True, _nrt=False, **_OPTIONS))
+    options |= {"no_cpython_wrapper": True, "_nrt": False, "pipeline_class": _InnerCompiler}
+    return cast(Function, _jit(function, **options, **_OPTIONS))
+
+
+def inline(function: Function) -> Function:
+    """As `inner`, for a short loop where a call would cost as much as the work."""
+    return inner(function, forceinline=True)
+
+
+class _LinkedOnly(JITCodeLibrary):
+    """Code that is only ever linked into its callers, and is optimised and translated there.
+
+    Numba would do both once more for every level of calls, which makes compiling take half as long again.
+    """
+
+    def _optimize_final_module(self) -> None:
+        self._finalized = True
+        self._get_module_for_linking()  # takes the copy that callers get
+        for function in self._final_module.functions:
+            if not function.is_declaration:
+                function.linkage = "available_externally"
+
+
+class _InnerCompiler(Compiler):
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.state.library = _LinkedOnly(self.state.targetctx.codegen(), "inner")
 
 
 class _Notice(event.Listener):
@@ -54,5 +84,12 @@ class _Notice(event.Listener):
 
 @contextmanager
 def announcing_compilation() -> Iterator[None]:
-    with event.install_listener("numba:compile", _Notice()):
-        yield
+    # The compiler makes millions of objects, and looking for garbage among them is a good part of its time.
+    collects = gc.isenabled()
+    gc.disable()
+    try:
+        with event.install_listener("numba:compile", _Notice()):
+            yield
+    finally:
+        if collects:
+            gc.enable()

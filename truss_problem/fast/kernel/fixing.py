@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from truss_problem.fast.kernel.compiling import entry
-from truss_problem.fast.kernel.lapack import add_multiple, dot
+from truss_problem.fast.kernel.compiling import entry, inner
+from truss_problem.fast.kernel.lapack import dot
 from truss_problem.fast.kernel.records import (
     ABSENT,
     PRESENT,
@@ -22,36 +22,43 @@ def fix_by_price(
     structure: Structure, relaxation: Relaxation, prices: Floats, reach: Floats, decided: Decisions
 ) -> None:
     """Decide, in place, each member and joint whose other state would use up all room below the cutoff."""
-    total, (joints, d) = len(structure.lengths), structure.free.shape
-    costs = np.empty(total)
+    total, m = len(structure.lengths), len(reach)
+    costs = np.empty(len(decided))  # of each member, then of each joint without its members
     for i in range(total):
         costs[i] = np.inf
-    for j, i in enumerate(relaxation.members):
+    for k in range(len(structure.free)):
+        costs[total + k] = structure.radius**2 * prices[m + k] if decided[total + k] == UNDECIDED else 0.0
+    for j in range(m):
+        i = relaxation.members[j]
         costs[i] = max(prices[j], 0.0) * (structure.area_min - relaxation.lower[j])
-        if decided[i] == UNDECIDED and (costs[i] > 1 or reach[j] < structure.area_min):
+        with_ends = costs[i] + costs[total + structure.ends[i, 0]] + costs[total + structure.ends[i, 1]]
+        if decided[i] == UNDECIDED and (with_ends > 1 or reach[j] < structure.area_min):
             decided[i], costs[i] = ABSENT, np.inf
         elif decided[i] == UNDECIDED and -prices[j] * relaxation.upper[j] > 1:
             decided[i] = PRESENT
-
-    # A present joint has a member for each free axis, and no two of them in line.
-    for k in range(joints if structure.radius > 0 else 0):
-        axes = 0
-        for axis in range(d):
-            axes += structure.free[k, axis]
-        if decided[total + k] != UNDECIDED or axes < 2:
-            continue
-        members = structure.incident[structure.first_incident[k] : structure.first_incident[k + 1]]
-        cheapest = np.inf
-        for first in members:
-            for second in members:
-                if second < first and costs[first] + costs[second] < cheapest:
-                    apart = 0.0
-                    sign = np.sign(dot(structure.directions[first], structure.directions[second]))
-                    for axis in range(d):
-                        apart += abs(
-                            structure.directions[first, axis] - sign * structure.directions[second, axis]
-                        )
-                    if apart > 1e-12:
-                        cheapest = costs[first] + costs[second]
-        if cheapest > 1:
+    for k in range(len(structure.free) if structure.radius > 0 else 0):
+        if decided[total + k] == UNDECIDED and costs[total + k] + _cheapest_bracing(structure, costs, k) > 1:
             decided[total + k] = ABSENT
+
+
+@inner
+def _cheapest_bracing(structure: Structure, costs: Floats, k: int) -> float:
+    """A joint with two free axes or more needs two members out of line, and the joints they lead to."""
+    axes = 0
+    for free in structure.free[k]:
+        axes += free
+    cheapest = np.inf if axes >= 2 else 0.0
+    members = structure.incident[structure.first_incident[k] : structure.first_incident[k + 1]]
+    far = len(structure.lengths) - k  # plus a member's two ends, this is the place of its far joint
+    for first in members:
+        cost = costs[first] + costs[far + structure.ends[first, 0] + structure.ends[first, 1]]
+        for second in members:
+            both = cost + costs[second] + costs[far + structure.ends[second, 0] + structure.ends[second, 1]]
+            if second < first and both < cheapest:
+                a, b = structure.directions[first], structure.directions[second]
+                sign, apart = 1.0 if dot(a, b) > 0 else -1.0, 0.0
+                for axis in range(len(a)):
+                    apart += abs(a[axis] - sign * b[axis])
+                if apart > 1e-12:
+                    cheapest = both
+    return cheapest

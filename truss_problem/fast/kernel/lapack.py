@@ -5,7 +5,6 @@ Arrays are in C order and LAPACK reads Fortran order, so its lower triangle is o
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 import llvmlite.binding
@@ -16,14 +15,14 @@ from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 from numpy.typing import NDArray
 
-from truss_problem.fast.kernel.compiling import inner
+from truss_problem.fast.kernel.compiling import inline, inner
 
 Floats = NDArray[np.float64]
 
 _LOWER, _PLAIN, _TRANSPOSED = ord("L"), ord("N"), ord("T")
 
 
-def _routine(library: str, name: str) -> Callable[[tuple], int]:
+def _routine(library: str, name: str) -> Any:
     """A Fortran routine as a function of one tuple of arguments. It returns the routine's last argument."""
     # A named symbol survives in the cache, where an address would not.
     symbol = f"bnb_truss_{name}"
@@ -93,7 +92,7 @@ def cholesky(A: Floats) -> bool:
 
 @inner
 def pivoted_cholesky(A: Floats, tolerance: float, order: NDArray[np.int32], work: Floats) -> int:
-    """Factor A up to the first pivot below the tolerance, and return the rank. `order` needs one spare place."""
+    """Factor A up to the first pivot below the tolerance, and return the rank. `order` is one longer."""
     n = len(A)
     _dpstrf((_LOWER, n, A, n, order, order[n:], tolerance, work, 0))
     for p in range(n):
@@ -137,7 +136,7 @@ def copy(A: Floats, out: Floats) -> None:
             out[p, q] = A[p, q]
 
 
-@inner
+@inline
 def dot(u: Floats, v: Floats) -> float:
     total = 0.0
     for p in range(len(u)):
@@ -145,7 +144,7 @@ def dot(u: Floats, v: Floats) -> float:
     return total
 
 
-@inner
+@inline
 def add_multiple(out: Floats, weight: float, v: Floats) -> None:
     """out += weight · v."""
     for p in range(len(out)):

@@ -14,6 +14,8 @@ Decisions = NDArray[np.int8]  # one for each member, then one for each joint
 ABSENT, UNDECIDED, PRESENT = -1, 0, 1
 # A cut's coefficients are whole multiples of 1 / (FULL_SHARE · area_min), so that each fits in a byte.
 FULL_SHARE = 255
+# No component of a member's direction is further than this from the true one.
+DIRECTION_ERROR = 2.0**-44
 
 
 class Structure(NamedTuple):

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from truss_problem.fast.kernel.compiling import entry, inner
+from truss_problem.fast.kernel.compiling import entry, inline, inner
 from truss_problem.fast.kernel.lapack import dot, pivoted_cholesky, solve_upper
 from truss_problem.fast.kernel.records import (
     ABSENT,
+    DIRECTION_ERROR,
     PRESENT,
     UNDECIDED,
     Decisions,
@@ -21,6 +22,8 @@ from truss_problem.mechanics import RANK_TOLERANCE
 
 # Dropping a row only ever relaxes, so this choice cannot make a bound wrong.
 _DEPENDENT_PIVOT = 1e-11
+# `mechanics` takes a load to do no work on a mechanism below this.
+_NOISE = (2 * RANK_TOLERANCE) ** 2
 
 
 @inner
@@ -125,13 +128,23 @@ def stiffness(rows: Ints, columns: Floats, x: Floats, out: Floats) -> None:
                 out[p, np.uint64(rows[i, g])] += weight * columns[i, g]
 
 
-@inner
+@inline
 def elongation(rows: Ints, columns: Floats, i: int, u: Floats) -> float:
     """b_iᵀ u."""
     total = 0.0
     for e in range(rows.shape[1]):
         total += columns[i, e] * u[np.uint64(rows[i, e])]
     return total
+
+
+@inline
+def largest_energy(rows: Ints, columns: Floats, lengths: Floats, i: int, u: Floats) -> float:
+    """(b_iᵀ u)² at its largest, given that b is rounded and the sum may cancel."""
+    total = motion = 0.0
+    for e in range(rows.shape[1]):
+        total += columns[i, e] * u[np.uint64(rows[i, e])]
+        motion += abs(u[np.uint64(rows[i, e])]) if columns[i, e] != 0 else 0.0
+    return (abs(total) + DIRECTION_ERROR * motion / np.sqrt(lengths[i])) ** 2
 
 
 @entry
@@ -165,10 +178,9 @@ def _rules_out(relaxation: Relaxation, goal: Goal, robust: bool, u: Floats) -> b
     """Whether the motion u shows each design to be a mechanism as `mechanics` decides it, or too soft."""
     stretch = most_energy = 0.0
     for i in range(len(relaxation.rows)):
-        energy = elongation(relaxation.rows, relaxation.columns, i, u) ** 2
+        energy = largest_energy(relaxation.rows, relaxation.columns, relaxation.lengths, i, u)
         stretch += energy * relaxation.lengths[i]
-        most_energy += energy * relaxation.upper[i]
-    noise = RANK_TOLERANCE * np.sqrt(dot(u, u))
+        most_energy += energy * relaxation.upper[i] if energy else 0.0
     for c in range(len(relaxation.ellipsoids)):
         W = relaxation.ellipsoids[c]
         work = loaded = moved = trace = 0.0
@@ -177,9 +189,12 @@ def _rules_out(relaxation: Relaxation, goal: Goal, robust: bool, u: Floats) -> b
             loaded += W[p, p] * u[p] ** 2
             moved += (W[p, p] > 0) * u[p] ** 2
             trace += W[p, p]
-        work -= 1e-12 * loaded  # what cancellation could have left
-        if goal.strength * work > 2 * most_energy:
+        work = max(work - 1e-12 * loaded, 0.0)  # less what cancellation could have left
+        if work > _NOISE * dot(u, u) and goal.strength * work > 2 * most_energy:
             return True
-        if np.sqrt(moved if robust else work / trace) > 2 * noise + np.sqrt(stretch) / RANK_TOLERANCE:
+        if (
+            np.sqrt(moved if robust else work / trace)
+            > np.sqrt(_NOISE * dot(u, u)) + np.sqrt(stretch) / RANK_TOLERANCE
+        ):
             return True
     return False

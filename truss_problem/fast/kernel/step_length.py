@@ -8,14 +8,13 @@ from truss_problem.fast.kernel.compiling import inner
 from truss_problem.fast.kernel.lapack import (
     add_multiple,
     apply,
+    cholesky,
     dot,
     least_tridiagonal_eigenvalue,
     solve_lower,
     solve_upper,
 )
 from truss_problem.fast.kernel.records import Floats
-
-MOST_LANCZOS_STEPS = 12
 
 
 @inner
@@ -28,7 +27,7 @@ def linear_step(s: Floats, ds: Floats) -> float:
 
 
 @inner
-def matrix_step(factor: Floats, dA: Floats, steps: int, work: Floats) -> float:
+def matrix_step(factor: Floats, dA: Floats, steps: int | np.int64, work: Floats) -> float:
     """An estimate, from above, of the largest α with L Lᵀ + α dA ⪰ 0: Lanczos on L⁻¹ dA L⁻ᵀ.
 
     `work` is 6 × n.
@@ -36,7 +35,7 @@ def matrix_step(factor: Floats, dA: Floats, steps: int, work: Floats) -> float:
     n = len(factor)
     previous, v, w, scaled, diagonal, beside = work[0], work[1], work[2], work[3], work[4], work[5]
     for p in range(n):
-        v[p], w[p] = 0.0, 1.0 + 0.6180339887 * p % 1.0 - 0.9 * (p % 2)
+        v[p], w[p] = 0.0, 1.0 + (p * 37 % 61) / 61 - 0.9 * (p % 2)  # irregular, so that it misses no mode
     size, done = np.sqrt(dot(w, w)), 0
     while done < min(steps, n) and size > 1e-10:
         for p in range(n):
@@ -51,3 +50,23 @@ def matrix_step(factor: Floats, dA: Floats, steps: int, work: Floats) -> float:
         size = beside[done] = np.sqrt(dot(w, w))
         done += 1
     return 1 / max(-least_tridiagonal_eigenvalue(done, diagonal, beside), 1e-30)
+
+
+@inner
+def advance(A: Floats, dA: Floats, step: float, factors: Floats) -> float:
+    """Move each A by the step, shortened until Cholesky confirms it. Returns the step taken, or 0."""
+    cases, n, _ = A.shape
+    for _ in range(30):
+        definite = True
+        for case in range(cases):
+            for p in range(n):
+                for q in range(n):
+                    factors[case, p, q] = A[case, p, q] + step * dA[case, p, q]
+            definite = definite and cholesky(factors[case])
+        if definite:
+            for case in range(cases):
+                for p in range(n):
+                    add_multiple(A[case, p], step, dA[case, p])
+            return step
+        step *= 0.8
+    return 0.0
