@@ -15,11 +15,11 @@ from truss_problem.fast import heuristics
 from truss_problem.fast.backends import BACKENDS, backend_named
 from truss_problem.fast.choices import last_resorts, violations
 from truss_problem.fast.designs import checked_design
-from truss_problem.fast.kernel.compiling import announcing_compilation
 from truss_problem.fast.kernel.records import FULL_SHARE, PRESENT, Cuts
 from truss_problem.fast.scaling import Scaled
 from truss_problem.fast.state import TrussState, pack, unpack
 from truss_problem.fast.subproblem import Effort, Subproblem, Workshop
+from truss_problem.fast.warm_up import warm_up
 from truss_problem.mechanics import loaded_joints
 from truss_problem.model import TrussProblem
 from truss_problem.published.search import LargestIndicator
@@ -78,10 +78,7 @@ class FastSearch(Problem[TrussState]):
         return enumerating
 
     def prepare(self) -> None:
-        with announcing_compilation():
-            for backend in sorted({self.backend, "native"}):
-                bracket = FastSearch(_bracket(), backend=backend)
-                bracket.evaluate(bracket.root(), math.inf)
+        warm_up(_evaluate_root, self.backend)
 
     def root(self) -> TrussState:
         truss = self.truss
@@ -140,15 +137,6 @@ class FastSearch(Problem[TrussState]):
         return checked_design(self.truss, node.areas * self._scaled.area_unit)
 
 
-def _bracket() -> TrussProblem:
-    """The smallest truss whose evaluation runs every kernel."""
-    return TrussProblem(
-        joints=np.array([[0.0, 0.0], [0.0, 1.0], [1.0, 0.0]]),
-        members=np.array([[0, 2], [1, 2]]),
-        held=np.array([[True, True], [True, True], [False, False]]),
-        forces=np.array([[[0.0, 0.0], [0.0, 0.0], [0.0, -1.0]]]),
-        elastic_modulus=1.0,
-        area_min=0.1,
-        uncertainty=0.1,
-        volume_limit=1.0,
-    )
+def _evaluate_root(truss: TrussProblem, backend: str) -> None:
+    search = FastSearch(truss, backend=backend)
+    search.evaluate(search.root(), math.inf)

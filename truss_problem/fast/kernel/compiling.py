@@ -38,6 +38,12 @@ def entry(function: Function) -> Function:
         return cast(Function, _jit(function, nogil=True, **_OPTIONS))
 
 
+def is_missing_from_cache(entry_point: Any) -> bool:
+    """Whether there is a cache, and this function has never been compiled into it."""
+    folder = entry_point.stats.cache_path
+    return folder is not None and not any(Path(folder).glob(f"*{entry_point.py_func.__qualname__}*.nbi"))
+
+
 def inner(function: Function, **options: Any) -> Function:
     """Compile a function that only the kernel calls and that makes no array. It then counts no references."""
     options |= {"no_cpython_wrapper": True, "_nrt": False, "pipeline_class": _InnerCompiler}

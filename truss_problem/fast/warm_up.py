@@ -1,0 +1,71 @@
+"""Compiles the kernel, or loads it from the cache, before the clock starts."""
+
+from __future__ import annotations
+
+import os
+import subprocess
+import sys
+from collections.abc import Callable
+
+import numpy as np
+
+from truss_problem.fast.backends import COLD, Task
+from truss_problem.fast.kernel.compiling import announcing_compilation, is_missing_from_cache
+from truss_problem.fast.kernel.interior_point import follow_path
+from truss_problem.fast.kernel.records import Goal, Relaxation, Rows
+from truss_problem.fast.native import native_solver
+from truss_problem.model import TrussProblem
+
+
+def warm_up(evaluate_root: Callable[[TrussProblem, str], object], backend: str) -> None:
+    """Run every kernel, by evaluating the root of a small truss on a back end."""
+    bracket = TrussProblem(
+        joints=np.array([[0.0, 0.0], [0.0, 1.0], [1.0, 0.0]]),
+        members=np.array([[0, 2], [1, 2]]),
+        held=np.array([[True, True], [True, True], [False, False]]),
+        forces=np.array([[[0.0, 0.0], [0.0, 0.0], [0.0, -1.0]]]),
+        elastic_modulus=1.0,
+        area_min=0.1,
+        uncertainty=0.1,
+        volume_limit=1.0,
+    )
+    with announcing_compilation():
+        if is_missing_from_cache(follow_path) and (os.cpu_count() or 1) > 1:
+            _beside_compiling_the_solver(lambda: evaluate_root(bracket, "clarabel"))
+        for name in sorted({backend, "native"}):
+            evaluate_root(bracket, name)
+
+
+def _beside_compiling_the_solver(work: Callable[[], object]) -> None:
+    """Numba uses one core, and the solver is half its work. If this process fails, only time is lost."""
+    command = [sys.executable, "-c", f"from {__name__} import solve_one_member; solve_one_member()"]
+    environment = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path), "PYTHONSAFEPATH": "1"}
+    try:
+        compiler = subprocess.Popen(
+            command, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        )
+    except OSError:
+        return
+    with compiler:
+        try:
+            work()
+            compiler.wait()
+        finally:
+            compiler.kill()
+
+
+def solve_one_member() -> None:
+    one = np.ones(1)
+    relaxation = Relaxation(
+        members=np.zeros(1, np.int64),
+        rows=np.zeros((1, 4), np.int64),
+        columns=np.eye(1, 4),
+        lengths=one,
+        lower=0 * one,
+        upper=one,
+        ellipsoids=np.ones((1, 1, 1)),
+        joint_rows=np.array([[0, -1]], np.int64),
+    )
+    native_solver(Task(relaxation, Rows(np.empty((0, 1)), np.empty(0)), Goal(False, 1.0, 0.1), one, COLD))(
+        0.0
+    )
