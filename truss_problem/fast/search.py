@@ -88,15 +88,20 @@ class FastSearch(Problem[TrussState]):
         has_a_member = Cuts((FULL_SHARE * touches).astype(np.uint8), np.ones(len(touches)))
         return TrussState(pack(decided, np.empty(0), has_a_member))
 
+    def subproblem(self, state: TrussState, cutoff: float) -> Subproblem:
+        return Subproblem(
+            self._shop, Effort(), self._scaled.goal(cutoff), *unpack(state, len(self.truss.members))
+        )
+
     def evaluate(self, state: TrussState, cutoff: float) -> Bounded | Infeasible | Unsolved:
-        decided, areas, cuts = unpack(state, len(self.truss.members))
-        node = Subproblem(self._shop, Effort(), self._scaled.goal(cutoff), decided, areas, cuts)
-        node.tighten(_ROOT_ROUNDS if areas is None else 1, _ROUGHNESS)
+        node = self.subproblem(state, cutoff)
+        is_root = not node.warm
+        node.tighten(_ROOT_ROUNDS if is_root else 1, _ROUGHNESS)
         solutions: list[Solution] = []
         choices: list[Choice] = []
         if not (node.cut_off or should_stop()):
             choices = violations(node, _ROUGH_NOISE) or self._settle(node, solutions)
-        if choices and self.heuristics and (areas is None or heuristics.is_due(node)):
+        if choices and self.heuristics and (is_root or heuristics.is_due(node)):
             dived = heuristics.dive(node)
             solutions += filter(None, [self._design(dived)] if dived else [])
 

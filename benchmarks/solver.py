@@ -1,0 +1,235 @@
+"""The fast truss solver: its speed and reach against the published method, its start, and its kernel.
+
+Run `python benchmarks/solver.py [PART...]` on an idle machine. The parts are `start` (1 minute), `search`
+(1 minute), `reach` (up to 130 times the baseline) and `kernel` (2 minutes); the default is all of them.
+Exits with 1 if a target is missed.
+"""
+
+import argparse
+import contextlib
+import math
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from functools import cache
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import truss_problem
+from truss_problem.fast import FastSearch, choices, native, subproblem
+from truss_problem.fast.kernel.path import ITERATIONS
+
+missed = []
+
+
+def verdict(holds, target):
+    if not holds:
+        missed.append(target)
+    return "met" if holds else "**missed**"
+
+
+def table(*headings):
+    print("\n| " + " | ".join(headings) + " |\n|" + "---|" * len(headings))
+
+
+def row(*cells):
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def command(problem, *options, **environment):
+    """Solve in a process of its own. Returns the result, the seconds until exit, and the peak megabytes."""
+    with tempfile.TemporaryDirectory() as folder:
+        out = Path(folder, "result.json")
+        words = [sys.executable, "-m", "truss_problem", "solve", problem, "--quiet", "--out", out, *options]
+        started = time.perf_counter()
+        process = subprocess.Popen(
+            list(map(str, words)), stdout=subprocess.DEVNULL, env=os.environ | environment
+        )
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds, process.returncode = time.perf_counter() - started, status
+        if status:
+            sys.exit(f"solving {problem} failed")
+        result = truss_problem.load_result(out)
+    if result.objective is not None and not truss_problem.verify(result.problem, result):
+        sys.exit(f"the design for {problem} fails verification")
+    return result, seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+@cache
+def baseline():
+    result, _, _ = command("cantilever-51", "--method", "published", "--backend", "cvxpy", "--workers", 1)
+    print(f"\nB = {result.seconds:.1f} s ({result.nodes} nodes)")
+    return result.seconds
+
+
+def start():
+    table("Start", "Target", "Measured", "")
+    with tempfile.TemporaryDirectory() as empty:
+        cold = command("cantilever-22", NUMBA_CACHE_DIR=empty)[1]
+        warm = statistics.median(command("cantilever-22", NUMBA_CACHE_DIR=empty)[1] for _ in range(5))
+    row("One-time compilation", "25 s", f"{cold - warm:.1f} s", verdict(cold - warm < 25, "compilation"))
+    row("cantilever-22, from start to exit", "2 s", f"{warm:.2f} s", verdict(warm < 2, "start"))
+    peak = command("cantilever-67", "--workers", 1)[2]
+    row("cantilever-67, peak memory", "500 MB", f"{peak:.0f} MB", verdict(peak < 500, "memory"))
+    result = command("cantilever-1001", "--workers", 1, "--time-limit", 2)[0]
+    late = result.seconds - 2
+    row("cantilever-1001, past a time limit of 2 s", "1 s", f"{late:.2f} s", verdict(late < 1, "time limit"))
+
+
+def in_baselines(seconds):
+    share = seconds / baseline()
+    return f"B / {1 / share:.3g}" if share < 1 else f"{share:.3g} B"
+
+
+def search_row(name, workers, share, result, holds, remark=""):
+    good = next(
+        point.seconds for point in result.history if (point.objective or math.inf) <= 1.01 * result.objective
+    )
+    fallbacks = result.counters.get("fallbacks", 0) / result.nodes
+    row(
+        name,
+        workers,
+        in_baselines(share * baseline()) + remark,
+        f"{in_baselines(result.seconds)} = {result.seconds:.3g} s",
+        f"{result.objective:.6f}",
+        "proven" if result.status == "optimal" else f"{result.gap:.2%}",
+        f"{result.nodes:,}",
+        f"{result.relaxations:,}",
+        f"{fallbacks:.2%}",
+        f"{good / result.seconds:.0%}",
+        verdict(holds and fallbacks < 0.005, name),
+    )
+
+
+def search_table():
+    baseline()
+    headings = (
+        "Problem, Workers, Target, Search, Objective, Gap, Nodes, Relaxations, Fallbacks, Within 1% after, "
+    )
+    table(*headings.split(", "))
+
+
+def search():
+    search_table()
+    for members, share, relaxations in (
+        (51, 1 / 300, None),
+        (67, 1 / 30, 400),
+        (145, 1 / 2, None),
+        (210, 2, None),
+    ):
+        runs = [command(f"cantilever-{members}", "--workers", 1)[0] for _ in range(3)]
+        result = sorted(runs, key=lambda run: run.seconds)[1]
+        holds = result.status == "optimal" and result.seconds <= share * baseline()
+        holds &= result.relaxations <= (relaxations or math.inf)
+        search_row(
+            f"cantilever-{members}",
+            1,
+            share,
+            result,
+            holds,
+            f", {relaxations} relaxations" * bool(relaxations),
+        )
+
+
+def reach():
+    search_table()
+    for name in ("cantilever-99", "cantilever-376"):
+        result = command(name, "--workers", 2, "--time-limit", 60 * baseline())[0]
+        search_row(name, 2, 60, result, result.status == "optimal")
+    # One worker, so that the peak memory is that of the whole search.
+    result, _, peak = command("cantilever-1001", "--workers", 1, "--time-limit", 10 * baseline())
+    search_row(
+        f"cantilever-1001 ({peak:.0f} MB)", 1, 10, result, result.gap <= 0.03 and peak < 2000, ", 3%, 2 GB"
+    )
+
+
+def kernel():
+    with threadpool_limits(1):
+        table("Members", "Order of K", "native, ms", "clarabel, ms", "cvxpy, ms")
+        for members in (22, 67, 117, 210):
+            truss = truss_problem.load_problem(f"cantilever-{members}")
+            seconds = [relaxation_seconds(truss, backend) for backend in ("native", "clarabel", "cvxpy")]
+            row(members, (~truss.held).sum(), *(f"{1e3 * each:,.1f}" for each in seconds))
+        matrix = np.random.default_rng(0).random((1000, 1000))
+        print(f"\nOne core multiplies matrices at {2 / least_seconds(lambda: matrix @ matrix):.1f} GFLOP/s")
+        table("Problem", "Solver, GFLOP/s", "Python outside the kernel", "Target 15%")
+        for members, nodes in ((145, None), (210, None), (376, 500), (1001, 10)):
+            rate, python = profile(truss_problem.load_problem(f"cantilever-{members}"), nodes)
+            name = f"cantilever-{members}" + f", first {nodes} nodes" * bool(nodes)
+            row(name, f"{rate:.1f}", f"{python:.0%}", verdict(python < 0.15, f"Python's share on {members}"))
+
+
+def least_seconds(call):
+    """Of up to 20 calls within a second."""
+    times = []
+    while len(times) < 20 and sum(times) < 1:
+        started = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - started)
+    return min(times)
+
+
+def relaxation_seconds(truss, backend):
+    """The root relaxation without cuts, from a cold start to full accuracy."""
+    plugin = FastSearch(truss, backend=backend)
+    plugin.prepare()
+    return least_seconds(lambda: plugin.subproblem(plugin.root(), math.inf).tighten(1, 0.0))
+
+
+def iteration_flops(relaxation, rows):
+    """Factorisations, inverses and dense products only, so the rate errs low."""
+    (cases, n, _), m = relaxation.ellipsoids.shape, len(relaxation.members)
+    return m**3 / 3 + (len(rows.h) + 9 * cases) * m**2 + cases * (2 / 3 + 2 / 3 + 6) * n**3
+
+
+def profile(truss, node_limit):
+    """The interior-point method's rate, and the share of the search spent outside calls of compiled code."""
+    seconds, flops = {}, [0.0]
+
+    def timed(name, compiled):
+        def call(*arguments):
+            before = arguments[3].report[ITERATIONS] if name == "follow_path" else 0
+            started = time.perf_counter()
+            answer = compiled(*arguments)
+            seconds[name] = seconds.get(name, 0.0) + time.perf_counter() - started
+            if name == "follow_path":
+                flops[0] += (arguments[3].report[ITERATIONS] - before) * iteration_flops(*arguments[:2])
+            return answer
+
+        return call
+
+    with contextlib.ExitStack() as patches:
+        for module in (choices, native, subproblem):
+            for name, value in list(vars(module).items()):
+                if hasattr(value, "py_func"):
+                    patches.enter_context(mock.patch.object(module, name, timed(name, value)))
+        patches.enter_context(mock.patch.object(FastSearch, "prepare"))  # done already, and off the clock
+        result = truss_problem.solve(truss, workers=1, node_limit=node_limit)
+    return flops[0] / seconds["follow_path"] / 1e9, 1 - sum(seconds.values()) / result.seconds
+
+
+def main():
+    parts = {part.__name__: part for part in (start, search, reach, kernel)}
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("parts", nargs="*", metavar="PART")
+    wanted = parser.parse_args().parts or list(parts)
+    if unknown := set(wanted) - set(parts):
+        parser.error(f"no part is named {unknown.pop()}")
+    command("cantilever-22")  # compiles, if need be
+    for name in wanted:
+        parts[name]()
+    if missed:
+        print("\nMissed:", "; ".join(missed), file=sys.stderr)
+    return bool(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
