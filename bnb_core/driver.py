@@ -109,11 +109,16 @@ class _Run:
                 history = self._open_checkpoint()
                 if history is None:
                     ledger.plant(self._problem.root())
-        except KeyboardInterrupt:
+        except (InputError, SearchError, OSError):
+            raise
+        except (KeyboardInterrupt, Exception) as error:
             self._interrupt()
             ledger.skipped_bound = -math.inf  # the ledger may lack nodes, so it proves nothing new
             self._monitor.start(())
-            return False
+            if isinstance(error, KeyboardInterrupt):
+                return False
+            message = f"the search could not start: {type(error).__name__}: {error}"
+            raise SearchError(message, self._monitor.finish()) from error
         self._monitor.start(history or ())
         if self._autosave and history is None:
             self._autosave.save_first()

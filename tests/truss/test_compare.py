@@ -36,9 +36,7 @@ def assert_all_prove(case, comparison, count):
     assert comparison.disagreements() == []
 
 
-@pytest.mark.parametrize(
-    "case", ["cantilever-22", "cantilever-22-capped", "lightest-22-r40", "bridge-two-cases"]
-)
+@pytest.mark.parametrize("case", ["cantilever-51", "bridge-roller", "lightest-22-r40", "bridge-two-cases"])
 def test_every_pair_of_rules_proves_the_same_optimum(case):
     comparison = truss_problem.compare(
         CASES / f"{case}.json", select=list(SELECTION_RULES), branch=BRANCHES, jobs=1
