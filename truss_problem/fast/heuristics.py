@@ -7,7 +7,7 @@ import zlib
 import numpy as np
 
 from bnb_core import should_stop
-from truss_problem.fast.kernel.records import ABSENT, PRESENT, UNDECIDED, Decisions, Floats
+from truss_problem.fast.kernel.records import ABSENT, PRESENT, UNDECIDED, Decisions, Floats, Goal
 from truss_problem.fast.subproblem import Subproblem
 
 _MOST_STEPS = 30
@@ -15,6 +15,7 @@ _CONCENTRATING_STEPS = 2
 # Usage and shares are in thin areas.
 _USED, _STRUCTURAL = 0.1, 3.0
 _NOISE, _ROUNDED_UP = 0.03, 0.6
+_AMPLE = 10.0  # times the volume of a relaxed point with area_min added to every member
 _TOLL_ROUGHNESS, _SIZING_ROUGHNESS = 0.5, 0.1
 
 
@@ -26,7 +27,9 @@ def is_due(node: Subproblem) -> bool:
 
 def dive(start: Subproblem) -> Subproblem | None:
     """A subproblem below `start` whose relaxed point is a design; None if the dive misses the goal."""
-    node = Subproblem(start.shop, start.effort, start.goal, start.decided.copy(), start.areas, start.cuts)
+    node = Subproblem(
+        start.shop, start.effort, _finite_goal(start), start.decided.copy(), start.areas, start.cuts
+    )
     members = len(node.areas)
     if node.open_joints().any():
         _choose_joints(node, start)
@@ -42,6 +45,14 @@ def dive(start: Subproblem) -> Subproblem | None:
         # Each step is bolder than the last, so that a large design is not rounded one member at a time.
         node.decided[:members][thin & (shares >= min(_ROUNDED_UP, 0.9**step * shares[thin].max()))] = PRESENT
     return None
+
+
+def _finite_goal(start: Subproblem) -> Goal:
+    """The goal, with an ample volume if nothing limits it yet: cuts need an end to the areas."""
+    structure = start.shop.structure
+    if min(start.goal.volume, structure.area_max) < np.inf:
+        return start.goal
+    return start.goal._replace(volume=_AMPLE * float(structure.lengths @ (start.areas + structure.area_min)))
 
 
 def _choose_joints(node: Subproblem, start: Subproblem) -> None:

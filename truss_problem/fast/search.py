@@ -15,12 +15,12 @@ from truss_problem.fast import heuristics
 from truss_problem.fast.backends import BACKENDS, backend_named
 from truss_problem.fast.choices import last_resorts, violations
 from truss_problem.fast.designs import checked_design
-from truss_problem.fast.kernel.records import FULL_SHARE, PRESENT, Cuts
+from truss_problem.fast.kernel.records import FULL_SHARE, PRESENT, UNDECIDED, Cuts
 from truss_problem.fast.scaling import Scaled
 from truss_problem.fast.state import TrussState, pack, unpack
 from truss_problem.fast.subproblem import Effort, Subproblem, Workshop
 from truss_problem.fast.warm_up import warm_up
-from truss_problem.mechanics import loaded_joints
+from truss_problem.mechanics import analyse, loaded_joints
 from truss_problem.model import TrussProblem
 from truss_problem.published.search import LargestIndicator
 
@@ -59,6 +59,10 @@ class FastSearch(Problem[TrussState]):
             backend=backend_named(backend),
             falls_back=backend == "native",
             constraints=len(self._required),
+            required=tuple(
+                np.flatnonzero((truss.members == joint).any(axis=1))
+                for joint in np.flatnonzero(truss.required)
+            ),
             loaded=loaded_joints(truss).astype(float),
             exposed=np.logical_and(~truss.held.all(axis=1), truss.uncertainty > 0),
             cuts=cuts and discrete,
@@ -131,12 +135,22 @@ class FastSearch(Problem[TrussState]):
                 break
             if (settled or repeated) and not node.is_stale:
                 return last_resorts(node)
+            if design is None and self._is_one_mechanism(node):
+                node.bound = math.inf
+                break
             if not node.is_stale:
                 # The answer is inexact. A start from it does better, and `native` gets nearer than Clarabel.
                 repeated, node.shop = True, replace(self._shop, backend=backend_named("native"))
                 node.effort.restarts += 1
             node.tighten(1, 0.0)
         return []
+
+    def _is_one_mechanism(self, node: Subproblem) -> bool:
+        """Whether a single layout is left, and no areas would let it carry the loads."""
+        members = node.decided[: len(self.truss.members)]
+        if self.truss.area_min == 0 or (members == UNDECIDED).any():
+            return False
+        return None in analyse(self.truss, members == PRESENT).cases
 
     def _design(self, node: Subproblem) -> Solution | None:
         return checked_design(self.truss, node.areas * self._scaled.area_unit)

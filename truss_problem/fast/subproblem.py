@@ -12,7 +12,17 @@ from bnb_core import should_stop
 from truss_problem.fast.backends import COLD, WARM, Backend, Relaxed, Solver, Task, backend_named
 from truss_problem.fast.kernel.cuts import binding_cuts, cut_rows
 from truss_problem.fast.kernel.fixing import fix_by_price
-from truss_problem.fast.kernel.records import UNDECIDED, Cuts, Decisions, Floats, Goal, Relaxation, Structure
+from truss_problem.fast.kernel.records import (
+    ABSENT,
+    UNDECIDED,
+    Cuts,
+    Decisions,
+    Floats,
+    Goal,
+    Ints,
+    Relaxation,
+    Structure,
+)
 from truss_problem.fast.kernel.reduction import assemble, dependent_rows
 from truss_problem.fast.kernel.separation import separate
 
@@ -32,6 +42,7 @@ class Workshop:
     backend: Backend
     falls_back: bool
     constraints: int  # how many of the first cuts say that a joint must have a member. They always stay
+    required: tuple[Ints, ...]  # the members at each joint that must have one
     loaded: Floats  # 1 for each joint with a load
     exposed: NDArray[np.bool_]  # the joints on which an uncertain load could act
     cuts: bool
@@ -136,7 +147,7 @@ class Subproblem:
         """The relaxation under the present decisions; None if they plainly leave no design."""
         structure = self.shop.structure
         possible, relaxation = assemble(structure, self.goal, self.decided, _NO_ROWS)
-        if not possible:
+        if not possible or any((self.decided[members] == ABSENT).all() for members in self.shop.required):
             return None
         possible, dependent = dependent_rows(relaxation, self.goal, structure.radius > 0)
         if not possible:

@@ -16,8 +16,9 @@ import numpy as np
 
 from truss_problem.fast.kernel.compiling import entry, inner
 from truss_problem.fast.kernel.lapack import add_multiple, dot
-from truss_problem.fast.kernel.records import FULL_SHARE, Cuts, Floats, Relaxation, Rows
+from truss_problem.fast.kernel.records import FULL_SHARE, Cuts, Floats, Relaxation, Rows, Structure
 from truss_problem.fast.kernel.reduction import largest_energy
+from truss_problem.mechanics import RANK_TOLERANCE
 
 # Motions that keep less than this share of their size are too near the others to be made orthogonal to them.
 _INDEPENDENT = 1e-6
@@ -30,9 +31,9 @@ _KEPT_SLACK = 0.5
 
 @inner
 def write_cut(
+    structure: Structure,
     relaxation: Relaxation,
     strength: float,
-    area_min: float,
     x: Floats,
     U: Floats,
     cuts: Cuts,
@@ -42,8 +43,10 @@ def write_cut(
     """Write the cut of the motions U, and return its violation at x; −∞ if it is not worth keeping."""
     if place == len(cuts.counts):
         return -np.inf
-    energies = work[0, : len(x)]
-    k = _energies(relaxation, strength, U, energies, work[1], work[2, : U.shape[1]])
+    energies, area_min = work[0, : len(x)], structure.area_min
+    # With r = 0 a design may be a mechanism, on which `mechanics` overlooks this much work and strain.
+    overlooked = 0.0 if structure.radius > 0 else RANK_TOLERANCE
+    k = _energies(relaxation, strength, overlooked, U, energies, work[1], work[2, : U.shape[1]])
     shares, met = cuts.shares[place], 0.0
     for i in range(len(shares)):
         shares[i] = 0
@@ -72,7 +75,13 @@ def write_cut(
 
 @inner
 def _energies(
-    relaxation: Relaxation, strength: float, U: Floats, out: Floats, sizes: Floats, Wu: Floats
+    relaxation: Relaxation,
+    strength: float,
+    overlooked: float,
+    U: Floats,
+    out: Floats,
+    sizes: Floats,
+    Wu: Floats,
 ) -> float:
     """Make U orthogonal under W in place, write each ‖c_i‖², and count the independent motions."""
     W, k = relaxation.ellipsoids[0], 0.0
@@ -86,14 +95,17 @@ def _energies(
         u = U[j]
         for p in range(len(W)):
             Wu[p] = dot(W[p], u) if W[p, p] > 0 else 0.0
-        size = dot(Wu, u)
-        if size > _INDEPENDENT * sizes[j] and size * strength > 0:
+        size, doubt = dot(Wu, u), overlooked * np.sqrt(dot(u, u))
+        needed = strength * max(np.sqrt(abs(size)) - doubt, 0.0) ** 2
+        if size > _INDEPENDENT * sizes[j] and needed > 0:
             k += 1
             for later in range(j + 1, len(U)):
                 add_multiple(U[later], -dot(Wu, U[later]) / size, u)
             for i in range(len(out)):
                 energy = largest_energy(relaxation.rows, relaxation.columns, relaxation.lengths, i, u)
-                out[i] += _ORTHOGONALITY_MARGIN * energy / (size * strength)
+                if doubt:
+                    energy = (np.sqrt(energy) + doubt / np.sqrt(relaxation.lengths[i])) ** 2
+                out[i] += _ORTHOGONALITY_MARGIN * energy / needed
     return k
 
 

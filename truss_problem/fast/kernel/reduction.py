@@ -183,14 +183,19 @@ def _rules_out(relaxation: Relaxation, goal: Goal, robust: bool, u: Floats) -> b
         most_energy += energy * relaxation.upper[i] if energy else 0.0
     for c in range(len(relaxation.ellipsoids)):
         W = relaxation.ellipsoids[c]
-        work = loaded = moved = trace = 0.0
+        work = loaded = moved = trace = pushed = 0.0
         for p in range(len(u)):
-            work += u[p] * dot(W[p], u)
+            push = dot(W[p], u)
+            work += u[p] * push
+            pushed += push**2
             loaded += W[p, p] * u[p] ** 2
             moved += (W[p, p] > 0) * u[p] ** 2
             trace += W[p, p]
         work = max(work - 1e-12 * loaded, 0.0)  # less what cancellation could have left
-        if work > _NOISE * dot(u, u) and goal.strength * work > 2 * most_energy:
+        if not robust and trace > 0:
+            # W u = f (fᵀu) cancels far less, so it shows a load that is only just out of line with a chain.
+            work = pushed / trace
+        if work > _NOISE * dot(u, u) and goal.strength * work > 4 * most_energy:
             return True
         if (
             np.sqrt(moved if robust else work / trace)

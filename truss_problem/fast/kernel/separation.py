@@ -58,9 +58,7 @@ def separate(
             for p in range(n):
                 chosen[j, p] = motions[source, p]
         if size:
-            violation = write_cut(
-                relaxation, goal.strength, structure.area_min, x, chosen[:size], cuts, count, work
-            )
+            violation = write_cut(structure, relaxation, goal.strength, x, chosen[:size], cuts, count, work)
             count, worst = count + (violation > -np.inf), max(worst, violation)
     return Cuts(cuts.shares[:count], cuts.counts[:count]), worst
 
