@@ -115,6 +115,11 @@ class Subproblem:
             if relaxation is None:
                 self.bound = math.inf
                 return
+            if self.goal.minimises_volume:
+                # Where the compliance limit is slack, multipliers vanish and their certificate proves less.
+                self.bound = max(self.bound, float(relaxation.lengths.dot(relaxation.lower)))
+                if self.cut_off:
+                    return
             task, cuts, violation = self._task(relaxation)
             if done and violation < _WORTH_A_ROUND:
                 return

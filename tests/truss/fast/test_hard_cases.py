@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from bnb_core import Settings, Status, solve
+from tests.truss.random_trusses import optimum_of, random_truss
 from truss_problem.fast import FastSearch
 from truss_problem.model import TrussProblem
 from truss_problem.reading import load_problem
@@ -72,3 +73,10 @@ def test_a_loose_compliance_limit_without_a_largest_area():
     result = solved(capped.replace(area_max=None))
     assert result.status == Status.OPTIMAL
     assert result.objective == pytest.approx(solved(capped).objective, 1e-6)
+
+
+@pytest.mark.parametrize("seed", [78, 117, 121, 132, 252])
+def test_a_lightest_design_whose_areas_are_all_the_least(seed):
+    result = solve(FastSearch(random_truss(seed), cuts=False), Settings(workers=1))
+    assert result.status == Status.OPTIMAL
+    assert result.objective == pytest.approx(optimum_of(seed), 1e-6)
