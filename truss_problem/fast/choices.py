@@ -53,5 +53,9 @@ def last_resorts(node: Subproblem) -> list[Choice]:
     ]
 
 
+def is_joint(choice: Choice, node: Subproblem) -> bool:
+    return choice.children[0].item >= len(node.areas)
+
+
 def _children(inherited: Inheritance, item: int) -> tuple[TrussState, TrussState]:
     return TrussState(inherited, item, PRESENT), TrussState(inherited, item, ABSENT)

@@ -19,9 +19,11 @@ _AMPLE = 10.0  # times the volume of a relaxed point with area_min added to ever
 _TOLL_ROUGHNESS, _SIZING_ROUGHNESS = 0.5, 0.1
 
 
-def is_due(node: Subproblem) -> bool:
+def is_due(node: Subproblem, branches_on_joints: bool) -> bool:
     """Picks nodes at random, but the same ones on every run. A dive is cheap beside a large node."""
     period = min(max(5000 // len(node.areas), 4), 50)
+    if not branches_on_joints:  # the layout is settled, so the search's own dives find as much
+        period = 50
     return zlib.crc32(node.decided.data) % period == 0
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from bnb_core import Bounded, Choice, Infeasible, InputError, Problem, Solution, Unsolved, should_stop
 from truss_problem.fast import heuristics
 from truss_problem.fast.backends import BACKENDS, backend_named
-from truss_problem.fast.choices import last_resorts, violations
+from truss_problem.fast.choices import is_joint, last_resorts, violations
 from truss_problem.fast.designs import checked_design
 from truss_problem.fast.kernel.records import FULL_SHARE, PRESENT, UNDECIDED, Cuts
 from truss_problem.fast.scaling import Scaled
@@ -105,7 +105,7 @@ class FastSearch(Problem[TrussState]):
         choices: list[Choice] = []
         if not (node.cut_off or should_stop()):
             choices = violations(node, _ROUGH_NOISE) or self._settle(node, solutions)
-        if choices and self.heuristics and (is_root or heuristics.is_due(node)):
+        if choices and self.heuristics and (is_root or heuristics.is_due(node, is_joint(choices[0], node))):
             dived = heuristics.dive(node)
             solutions += filter(None, [self._design(dived)] if dived else [])
 

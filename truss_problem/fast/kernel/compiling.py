@@ -1,4 +1,4 @@
-"""How the kernel is compiled and cached."""
+"""How the kernel is compiled and cached. This reaches into Numba, which is why its version is pinned."""
 
 from __future__ import annotations
 
@@ -6,14 +6,16 @@ import gc
 import hashlib
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -32,10 +34,10 @@ def entry(function: Function) -> Function:
     """Compile a function that Python calls, and keep it on disk."""
     # Numba's cache watches only the function's own file. The name makes it watch those it calls into too.
     function.__qualname__ += "_" + _SOURCES.hexdigest()[:12]
-    try:
-        return cast(Function, _jit(function, cache=True, nogil=True, **_OPTIONS))
-    except RuntimeError:  # no folder can be written
-        return cast(Function, _jit(function, nogil=True, **_OPTIONS))
+    compiled = _jit(function, nogil=True, **_OPTIONS)
+    with suppress(RuntimeError):  # no folder can be written
+        compiled._cache = _QuickCache(function)
+    return cast(Function, compiled)
 
 
 def is_missing_from_cache(entry_point: Any) -> bool:
@@ -55,10 +57,19 @@ def inline(function: Function) -> Function:
     return inner(function, forceinline=True)
 
 
+class _QuickCache(FunctionCache):
+    """Loads machine code without setting up Numba's compiler, which takes a third of a short command."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
+
+
 class _LinkedOnly(JITCodeLibrary):
     """Code that is only ever linked into its callers, and is optimised and translated there.
 
-    Numba would do both once more for every level of calls, which makes compiling take half as long again.
+    Numba would do both once more for every level of calls, which adds a fifth to the time.
     """
 
     def _optimize_final_module(self) -> None:
