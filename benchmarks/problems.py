@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 
+from truss_problem import load_problem
 from truss_problem.mechanics import analyse, member_geometry
 from truss_problem.model import TrussProblem
 
@@ -104,4 +105,9 @@ def varied_problems() -> list[TrussProblem]:
             lightest=True,
             mean_area=40,
         ),
+        # Larger ones, on which a strategy matters more.
+        truss("irregular-large", scattered((8, 5), (100, 70), 6), 190, wall(5), [{35: down}], mean_area=12),
+        truss("space-long", grid((5, 2, 2), (100, 80, 80)), 155, wall(4, "xyz"), [{16: down_3d}]),
+        truss("space-wide", scattered((4, 2, 3), (100, 80, 60), 7), 150, wall(6, "xyz"), [{18: down_3d}]),
+        *(load_problem(f"cantilever-{members}") for members in (99, 117, 145, 210)),
     ]

@@ -1,7 +1,7 @@
 """Which pair of rules should be the default for trusses, measured over the varied problems.
 
 Run `python benchmarks/strategies.py` (at most five minutes on two cores) or add `--quick`. Three rounds
-stand in for all 35 pairs: each branching rule under the default selection, each selection rule under the
+stand in for all 40 pairs: each branching rule under the default selection, each selection rule under the
 winner, and the two runners-up together. `--all-pairs` takes up to three times as long. It exits with 1 if
 proofs disagree, or if another pair beats the default: by solving more, or as much in a tenth less time.
 """
@@ -56,7 +56,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="two small problems, and no verdict")
     parser.add_argument("--all-pairs", action="store_true")
-    parser.add_argument("--time-limit", type=float, default=3.0, help="of each run, in seconds (default: 3)")
+    parser.add_argument("--time-limit", type=float, default=8.0, help="of each run, in seconds (default: 8)")
     arguments = parser.parse_args()
     small = [truss_problem.load_problem(name) for name in ("cantilever-22", "cantilever-51")]
     problems, jobs = (small, 1) if arguments.quick else (varied_problems(), local_cores())

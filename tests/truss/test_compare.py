@@ -39,9 +39,9 @@ def assert_all_prove(case, comparison, count):
 @pytest.mark.parametrize("case", ["cantilever-51", "bridge-roller", "lightest-22-r40", "bridge-two-cases"])
 def test_every_pair_of_rules_proves_the_same_optimum(case):
     comparison = truss_problem.compare(
-        CASES / f"{case}.json", select=list(SELECTION_RULES), branch=BRANCHES, jobs=1
+        CASES / f"{case}.json", select=list(SELECTION_RULES), branch=[*BRANCHES, "staged"], jobs=1
     )
-    assert_all_prove(case, comparison, 35)
+    assert_all_prove(case, comparison, 40)
     assert len({run.relaxations for run in comparison.runs}) > 1
 
 

@@ -53,8 +53,9 @@ def last_resorts(node: Subproblem) -> list[Choice]:
     ]
 
 
-def is_joint(choice: Choice, node: Subproblem) -> bool:
-    return choice.children[0].item >= len(node.areas)
+def is_joint(choice: Choice) -> bool:
+    child: TrussState = choice.children[0]
+    return child.item >= child.inherited.members
 
 
 def _children(inherited: Inheritance, item: int) -> tuple[TrussState, TrussState]:

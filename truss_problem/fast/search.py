@@ -13,6 +13,7 @@ import numpy as np
 from bnb_core import Bounded, Choice, Infeasible, InputError, Problem, Solution, Unsolved, should_stop
 from truss_problem.fast import heuristics
 from truss_problem.fast.backends import BACKENDS, backend_named
+from truss_problem.fast.branching import Staged
 from truss_problem.fast.choices import is_joint, last_resorts, violations
 from truss_problem.fast.designs import checked_design
 from truss_problem.fast.kernel.records import FULL_SHARE, PRESENT, UNDECIDED, Cuts
@@ -34,7 +35,8 @@ _SETTLED = 1e-7  # a design this close to its node's bound settles the node
 
 
 class FastSearch(Problem[TrussState]):
-    branching_rules = MappingProxyType({"paper": LargestIndicator})
+    default_branch = "staged"
+    branching_rules = MappingProxyType({"paper": LargestIndicator, "staged": Staged})
 
     def __init__(
         self,
@@ -105,7 +107,7 @@ class FastSearch(Problem[TrussState]):
         choices: list[Choice] = []
         if not (node.cut_off or should_stop()):
             choices = violations(node, _ROUGH_NOISE) or self._settle(node, solutions)
-        if choices and self.heuristics and (is_root or heuristics.is_due(node, is_joint(choices[0], node))):
+        if choices and self.heuristics and (is_root or heuristics.is_due(node, is_joint(choices[0]))):
             dived = heuristics.dive(node)
             solutions += filter(None, [self._design(dived)] if dived else [])
 

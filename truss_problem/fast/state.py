@@ -17,6 +17,10 @@ class Inheritance(NamedTuple):
     cut_shares: bytes
     cut_counts: bytes
 
+    @property
+    def members(self) -> int:
+        return len(self.areas) // np.float32().itemsize
+
 
 class TrussState(NamedTuple):
     """The parent's inheritance, and one more decision: `item` counts the members first, then the joints."""
