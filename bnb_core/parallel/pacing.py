@@ -7,8 +7,8 @@ import math
 from bnb_core.parallel.messages import Answer, Loan
 
 # A slice holds about this many nodes, within limits: messages cost a millisecond or two, and news gets old.
-_NODES_A_SLICE = 10
-_SHORTEST_SECONDS, _USUAL_SECONDS, _LONGEST_SECONDS = 0.01, 0.1, 0.5
+_NODES_A_SLICE = 25
+_SHORTEST_SECONDS, _USUAL_SECONDS, _LONGEST_SECONDS = 0.01, 0.3, 0.5
 # Good nodes wait in loans while worse ones are searched, so a slice stays a small share of the search.
 _SLICES_AT_LEAST = 40
 # Slices grow so that the coordinator is busy for at most this share of the time.

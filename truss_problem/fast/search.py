@@ -35,6 +35,7 @@ _SETTLED = 1e-7  # a design this close to its node's bound settles the node
 
 
 class FastSearch(Problem[TrussState]):
+    default_select = "best-bound"
     default_branch = "staged"
     branching_rules = MappingProxyType({"paper": LargestIndicator, "staged": Staged})
 
