@@ -2,7 +2,7 @@
 
 Run `python benchmarks/solver.py [PART...]` on an idle machine. The parts are `start` (1 minute), `search`
 (1 minute), `reach` (up to 130 times the baseline) and `kernel` (2 minutes); the default is all of them.
-Exits with 1 if a target is missed.
+BNB_LONGEST_RUN=SECONDS cuts the two-worker runs short. Exits with 1 if a target is missed.
 """
 
 import argparse
@@ -139,8 +139,9 @@ def search():
 
 def reach():
     search_table()
+    limit = min(60 * baseline(), float(os.environ.get("BNB_LONGEST_RUN", math.inf)))
     for name in ("cantilever-99", "cantilever-376"):
-        result = command(name, "--workers", 2, "--time-limit", 60 * baseline())[0]
+        result = command(name, "--workers", 2, "--time-limit", limit)[0]
         search_row(name, 2, 60, result, result.status == "optimal")
     # One worker, so that the peak memory is that of the whole search.
     result, _, peak = command("cantilever-1001", "--workers", 1, "--time-limit", 10 * baseline())
