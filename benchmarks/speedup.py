@@ -60,13 +60,15 @@ def main() -> int:
     parser.add_argument("problem", nargs="?", default="cantilever-244")
     parser.add_argument("--auto-on", nargs="*", default=[], metavar="PROBLEM")
     parser.add_argument("--method", default="fast")
+    parser.add_argument("--no-auto", action="store_true", help="only two workers on the main problem")
     parser.add_argument("--quick", action="store_true")
     arguments = parser.parse_args()
     options = ["--method", arguments.method]
     run("cantilever-22", "1", options)  # compiles what must be compiled
     print("| Problem | Workers | Objective | Nodes (ratio) | Search, s | Speed-up | Command, s | Speed-up |")
     print("|---|---|--:|--:|--:|--:|--:|--:|")
-    missed = compare("cantilever-22" if arguments.quick else arguments.problem, ["2", "auto"], options)
+    kinds = ["2"] if arguments.no_auto else ["2", "auto"]
+    missed = compare("cantilever-22" if arguments.quick else arguments.problem, kinds, options)
     for problem in arguments.auto_on:
         missed += compare(problem, ["auto"], options)
     if arguments.quick:
