@@ -19,6 +19,20 @@ SWITCHES = [
 ]
 SELECTION_RULES = ["depth-first", "breadth-first", "best-bound", "best-estimate", "plunge"]
 BRANCHING_RULES = ["paper", "first", "most-violated", "random", "pseudocost", "strong", "reliability"]
+# The search decides by size and gap when to use these. Small trusses would not meet them all.
+PARTS = {
+    "presences always": {"search._PRESENCES_FROM": 1e-9},
+    "charges always": {"search._PRESENCES_FROM": np.inf, "subproblem._FARTHEST_CHARGED": np.inf},
+    "neither": {"search._PRESENCES_FROM": np.inf, "subproblem._FARTHEST_CHARGED": 0.0},
+    "local search always": {"heuristics._JOINTS_OF_ONE_MOVE": 0.1, "heuristics._JOINT_PERIOD": 1},
+}
+
+
+@pytest.fixture(params=PARTS)
+def part(request, monkeypatch):
+    for name, value in PARTS[request.param].items():
+        monkeypatch.setattr(f"truss_problem.fast.{name}", value)
+    return request.param
 
 
 def searches(seed):
@@ -87,11 +101,23 @@ class TestRandomTruss:
                 break
         checked_run(seed, "published", PublishedSearch(search.truss), node_limit=1 + seed % 4)
 
+    @pytest.mark.parametrize("fixing", [True, False])
+    def test_the_optimum_with_each_part_on_and_off(self, seed, fixing, part):
+        search = FastSearch(random_truss(seed), fixing=fixing)
+        assert_best(seed, part, checked_run(seed, part, search))
+
+    @pytest.mark.parametrize("margin", [1e-4, 0.03])
+    def test_a_cutoff_just_above_the_optimum_keeps_it_with_each_part(self, seed, margin, part):
+        self.assert_keeps_optimum(seed, margin, [(part, FastSearch(random_truss(seed), heuristics=False))])
+
     def test_a_cutoff_just_above_the_optimum_keeps_it(self, seed):
+        self.assert_keeps_optimum(seed, 1e-4, searches(seed))
+
+    def assert_keeps_optimum(self, seed, margin, named_searches):
         """Cuts and fixing bite hardest here, and a bound is not hidden behind an incumbent."""
         optimum = optimum_of(seed)
-        cutoff = optimum * (1 + 1e-4)
-        for name, search in searches(seed):
+        cutoff = optimum * (1 + margin)
+        for name, search in named_searches:
             search.prepare()
             best, states = np.inf, [(search.root(), 0.0)]
             lowest_closed = np.inf

@@ -12,10 +12,12 @@ class Relaxed(NamedTuple):
     """A relaxation's answer. `bound`, `prices` and `reach` are certified; the rest is the solver's word."""
 
     bound: float
-    areas: Floats
+    values: Floats  # of the variables
     prices: Floats
     reach: Floats
-    accurate: bool  # whether the areas are as near the optimum as was asked
+    X: Floats  # the last multipliers: of each load case, positive semidefinite
+    z: Floats  # and of the rows, not negative
+    accurate: bool  # whether the values are as near the optimum as was asked
     final: bool  # whether asking for more accuracy would change nothing
 
 
@@ -23,11 +25,12 @@ class Task(NamedTuple):
     relaxation: Relaxation
     rows: Rows
     goal: Goal
-    hint: Floats  # areas to start from
+    hint: Floats  # values to start from
     blend: float  # how far the start lies from the hint towards equal areas
+    resizings: int = 0  # steps that mend the hint first
 
 
-WARM, COLD = 0.35, 1.0
+WARM, MENDED, COLD = 0.13, 0.17, 1.0
 
 
 # A solver in progress. It may stop once its gap is the given share of the distance to the cutoff,

@@ -5,8 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from bnb_core import BranchingContext, BranchingRule, Choice
-from bnb_core.branching import Pseudocost, Reliability
-from truss_problem.fast.choices import is_joint
+from bnb_core.branching import MostViolated, Pseudocost, Reliability
+from truss_problem.fast.choices import JointChoice
+
+# Until the most violated joint has been split this often, its violation says more than its pseudocosts.
+_LEARNED = 2
 
 
 class Staged(BranchingRule):
@@ -16,7 +19,13 @@ class Staged(BranchingRule):
     """
 
     def __init__(self) -> None:
-        self._for_joints, self._for_members = Pseudocost(), Reliability()
+        self._for_new_joints, self._for_joints = MostViolated(), Pseudocost()
+        self._for_members = Reliability(trusted_after=2, lookahead=6)
 
     def choose(self, choices: Sequence[Choice], context: BranchingContext) -> Choice:
-        return (self._for_joints if is_joint(choices[0]) else self._for_members).choose(choices, context)
+        if not isinstance(choices[0], JointChoice):
+            return self._for_members.choose(choices, context)
+        most_violated = self._for_new_joints.choose(choices, context)
+        if context.observations(most_violated) < _LEARNED:
+            return most_violated
+        return self._for_joints.choose(choices, context)

@@ -6,12 +6,18 @@ import numpy as np
 
 from bnb_core import Choice
 from truss_problem.fast.kernel.records import ABSENT, PRESENT, UNDECIDED
-from truss_problem.fast.kernel.violations import VIOLATION, violated
+from truss_problem.fast.kernel.violations import ITEM, VIOLATION, violated
 from truss_problem.fast.state import Inheritance, TrussState, pack
 from truss_problem.fast.subproblem import Subproblem
 
 # Offering more than the most violated costs time and makes no smaller tree.
-_MOST_CHOICES = 12
+_MOST_CHOICES = 24
+
+
+class JointChoice(Choice):
+    """A split on a joint, as opposed to a member."""
+
+    __slots__ = ()
 
 
 def violations(node: Subproblem, noise: float) -> list[Choice]:
@@ -20,13 +26,21 @@ def violations(node: Subproblem, noise: float) -> list[Choice]:
     Areas within `noise` of either end, as a share of area_min, count as being there.
     """
     table = violated(
-        node.shop.structure, node.decided, node.areas, node.thin_area(), node.joint_tolls(), noise
+        node.shop.structure,
+        node.decided,
+        node.point,
+        node.thin_area(),
+        node.joint_tolls(),
+        node.charges,
+        noise,
     )
+    if not len(table):
+        return []
     if len(table) > _MOST_CHOICES:
         table = table[(-table[:, VIOLATION]).argsort(kind="stable")[:_MOST_CHOICES]]
-    inherited = pack(node.decided, node.areas, node.cuts)
+    inherited, kind = _inheritance(node), _kind(node, int(table[0, ITEM]))
     return [
-        Choice(
+        kind(
             int(item),
             _children(inherited, int(item)),
             violation,
@@ -40,7 +54,7 @@ def violations(node: Subproblem, noise: float) -> list[Choice]:
 
 def last_resorts(node: Subproblem) -> list[Choice]:
     """A split for a node that shows no violation and is not settled either. None if all is decided."""
-    members = len(node.areas)
+    members = node.members
     if node.shop.structure.area_min > 0:
         undecided, sizes, first = node.decided[:members] == UNDECIDED, node.areas, 0
     else:
@@ -48,14 +62,15 @@ def last_resorts(node: Subproblem) -> list[Choice]:
     if not undecided.any():
         return []
     item = first + int(np.where(undecided, sizes, -1.0).argmax())
-    return [
-        Choice(item, _children(pack(node.decided, node.areas, node.cuts), item), 0.0, distances=(0.0, 0.0))
-    ]
+    return [_kind(node, item)(item, _children(_inheritance(node), item), 0.0, distances=(0.0, 0.0))]
 
 
-def is_joint(choice: Choice) -> bool:
-    child: TrussState = choice.children[0]
-    return child.item >= child.inherited.members
+def _kind(node: Subproblem, item: int) -> type[Choice]:
+    return JointChoice if item >= node.members else Choice
+
+
+def _inheritance(node: Subproblem) -> Inheritance:
+    return pack(node.decided, node.point, node.cuts, node.bound)
 
 
 def _children(inherited: Inheritance, item: int) -> tuple[TrussState, TrussState]:

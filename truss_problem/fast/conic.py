@@ -11,21 +11,21 @@ from truss_problem.fast.foreign import CLARABEL_SETTINGS, Conditioned
 
 
 def clarabel_solver(task: Task) -> Solver:
-    """State the relaxation as b − A (x, λ) in a product of cones."""
+    """State the relaxation as b − A (v, λ) in a product of cones."""
     data = Conditioned(task)
-    members, (cases, order, _) = len(data.lengths), data.W.shape
-    volume, strength = np.append(data.lengths, 0.0), np.append(np.zeros(members), 1.0)
+    size, (cases, order, _) = len(data.lengths), data.W.shape
+    volume, strength = np.append(data.lengths, 0.0), np.append(np.zeros(size), 1.0)
     cost, limit_row, limit = (
         (volume, -strength, -1.0) if task.goal.minimises_volume else (-strength, volume, 1.0)
     )
 
     capped = np.flatnonzero(np.isfinite(data.upper))
-    identity = sparse.eye_array(members, members + 1, format="csr")
+    identity = sparse.eye_array(size, size + 1, format="csr")
     blocks = [np.pad(-data.G, ((0, 0), (0, 1))), limit_row[None], -identity, identity[capped]]
     constants = [-data.h, np.array([limit]), -data.lower, data.upper[capped]]
     cones = Cones(nonnegative=sum(map(len, constants)), psd=(order,) * cases)
     rows, columns, scale = triangle(order)
-    stiffnesses = data.B[rows] * data.B[columns] * scale[:, None]  # svec(b bᵀ) for each member
+    stiffnesses = (data.B[rows] * data.B[columns] * scale[:, None]) @ data.T  # svec of each variable's matrix
     for W in data.W:
         blocks.append(np.column_stack([-stiffnesses, svec(W)]))
         constants.append(np.zeros(len(scale)))

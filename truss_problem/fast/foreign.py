@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from truss_problem.fast.backends import COLD, Relaxed, Task
 from truss_problem.fast.kernel.certificate import certify
@@ -22,36 +23,46 @@ CLARABEL_SETTINGS: dict[str, Any] = {
 class Conditioned:
     """A task in the units and coordinates where a design near the hint has areas 1 and stiffness I.
 
-    The problem's limit is then 1, and each load case asks for B diag(x) Bᵀ ⪰ λ W.
+    The problem's limit is then 1, and each load case asks for B diag(T v) Bᵀ ⪰ λ W. B has a column for each
+    member, and one for each row of an undecided joint, where T takes away that joint's toll.
     """
 
     def __init__(self, task: Task) -> None:
         self.task = task
-        relaxation, goal = task.relaxation, task.goal
-        B = np.zeros((relaxation.ellipsoids.shape[1], len(relaxation.rows)))
-        np.add.at(B, (relaxation.rows, np.arange(len(relaxation.rows))[:, None]), relaxation.columns)
-        shape = np.ones(len(task.hint)) if task.blend == COLD else task.hint / task.hint.mean() + 0.01
+        relaxation, goal, rows = task.relaxation, task.goal, task.rows
+        members, size = len(relaxation.rows), len(task.hint)
+        B = np.zeros((relaxation.ellipsoids.shape[1], members))
+        np.add.at(B, (relaxation.rows, np.arange(members)[:, None]), relaxation.columns)
+        hint = task.hint[:members]
+        shape = np.ones(members) if task.blend == COLD else hint / hint.mean() + 0.01
         values, vectors = np.linalg.eigh((B * shape) @ B.T)
         self._basis = vectors / np.sqrt(np.maximum(values, 1e-14 * values[-1]))
         loads = self._basis.T @ relaxation.ellipsoids @ self._basis
         compliance = float(np.linalg.eigvalsh(loads).max())
 
-        volume = relaxation.lengths @ shape
+        volume = relaxation.lengths[:members] @ shape
         self._scale = goal.strength * compliance if goal.minimises_volume else goal.volume / volume
-        self._areas = self._scale * shape
-        self.B = self._basis.T @ B * np.sqrt(shape)
+        self._units = np.append(self._scale * shape, np.ones(size - members))
+        presences, axes = np.nonzero(relaxation.presence_rows >= 0)
+        tolled = self._basis[relaxation.presence_rows[presences, axes]].T * np.sqrt(
+            relaxation.toll / self._scale
+        )
+        self.B = np.hstack([self._basis.T @ B * np.sqrt(shape), tolled])
+        self.T = np.vstack([np.eye(members, size), -np.eye(size)[members + presences]])
         self.W = (loads + loads.transpose(0, 2, 1)) / (2 * compliance)
-        self.lengths = relaxation.lengths * shape / volume
-        self.G, self.h = task.rows.G * self._areas, task.rows.h
-        self.lower, self.upper = relaxation.lower / self._areas, relaxation.upper / self._areas
+        self.lengths = relaxation.lengths * self._units / (self._scale * volume)
+        G = sparse.csr_array((rows.weights, rows.variables, rows.starts), shape=(len(rows.h), size))
+        self.G, self.h = G.toarray() * self._units, rows.h
+        self.lower, self.upper = relaxation.lower / self._units, relaxation.upper / self._units
 
-    def certified(self, x: Floats, matrices: Floats, multipliers: Floats, solved: bool) -> Relaxed:
+    def certified(self, v: Floats, matrices: Floats, multipliers: Floats, solved: bool) -> Relaxed:
         """Move a solver's multipliers into their cones, and take from them what they prove."""
         task, relaxation = self.task, self.task.relaxation
-        values, vectors = np.linalg.eigh(matrices)
-        factors = self._basis @ vectors * np.sqrt(np.maximum(values, 0.0) / self._scale)[:, None, :]
+        sizes, vectors = np.linalg.eigh(matrices)
+        factors = self._basis @ vectors * np.sqrt(np.maximum(sizes, 0.0) / self._scale)[:, None, :]
         X = np.ascontiguousarray(factors @ factors.transpose(0, 2, 1))
-        prices = np.empty(len(x) + len(relaxation.joint_rows))
-        bound = certify(relaxation, task.rows, task.goal, X, np.maximum(multipliers, 0.0), prices)
-        areas = np.clip(self._areas * x, relaxation.lower, relaxation.upper) if solved else task.hint
-        return Relaxed(bound, areas, prices, relaxation.upper.copy(), accurate=solved, final=True)
+        prices = np.empty(len(v) + len(relaxation.joint_rows))
+        z = np.maximum(multipliers, 0.0)
+        bound, _ = certify(relaxation, task.rows, task.goal, X, z, prices)
+        values = np.clip(self._units * v, relaxation.lower, relaxation.upper) if solved else task.hint
+        return Relaxed(bound, values, prices, relaxation.upper.copy(), X, z, accurate=solved, final=True)

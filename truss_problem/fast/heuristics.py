@@ -1,108 +1,40 @@
-"""Finds a good design near a node's relaxed point."""
+"""When the search looks for designs away from its leaves, and how hard."""
 
 from __future__ import annotations
 
+import math
 import zlib
+from collections.abc import Iterator
 
-import numpy as np
-
-from bnb_core import should_stop
-from truss_problem.fast.kernel.records import ABSENT, PRESENT, UNDECIDED, Decisions, Floats, Goal
+from bnb_core import Choice
+from truss_problem.fast.choices import JointChoice
+from truss_problem.fast.diving import dive
+from truss_problem.fast.kernel.records import Decisions
+from truss_problem.fast.local_search import improvements
 from truss_problem.fast.subproblem import Subproblem
 
-_MOST_STEPS = 30
-_CONCENTRATING_STEPS = 2
-# Usage and shares are in thin areas.
-_USED, _STRUCTURAL = 0.1, 3.0
-_NOISE, _ROUNDED_UP = 0.03, 0.6
-_AMPLE = 10.0  # times the volume of a relaxed point with area_min added to every member
-_TOLL_ROUGHNESS, _SIZING_ROUGHNESS = 0.5, 0.1
+# One node in so many dives. Once the layout is settled, the search's own leaves find nearly as much.
+_JOINT_PERIOD, _MEMBER_PERIOD = 20, 100
+_THRIFT = 2
+# While the gap is wide, a design that misses the cutoff by this share of it may still be improved past it.
+_ALLOWANCE = 0.7
+# Local search ends after (joints / this)² moves that bring nothing. The tree grows much faster than that.
+_JOINTS_OF_ONE_MOVE, _MOST_PATIENCE = 25, 20
 
 
-def is_due(node: Subproblem, branches_on_joints: bool) -> bool:
-    """Picks nodes at random, but the same ones on every run. A dive is cheap beside a large node."""
-    period = min(max(5000 // len(node.areas), 4), 50)
-    if not branches_on_joints:  # the layout is settled, so the search's own dives find as much
-        period = 50
+def is_due(node: Subproblem, split: Choice) -> bool:
+    """Picks nodes at random, but the same ones on every run."""
+    period = _JOINT_PERIOD if isinstance(split, JointChoice) else _MEMBER_PERIOD
     return zlib.crc32(node.decided.data) % period == 0
 
 
-def dive(start: Subproblem) -> Subproblem | None:
-    """A subproblem below `start` whose relaxed point is a design; None if the dive misses the goal."""
-    node = Subproblem(
-        start.shop, start.effort, _finite_goal(start), start.decided.copy(), start.areas, start.cuts
-    )
-    members = len(node.areas)
-    if node.open_joints().any():
-        _choose_joints(node, start)
-    for step in range(1, _MOST_STEPS):
-        node.tighten(1, _SIZING_ROUGHNESS)
-        if node.cut_off or should_stop():
-            break
-        node.decided[members:][node.open_joints() & (node.joint_usage() > _USED)] = PRESENT
-        shares = node.areas / node.thin_area()
-        thin = (node.decided[:members] == UNDECIDED) & (shares > _NOISE) & (shares < 1 - _NOISE)
-        if not thin.any() or node.shop.structure.area_min == 0:
-            return _sized(node)
-        # Each step is bolder than the last, so that a large design is not rounded one member at a time.
-        node.decided[:members][thin & (shares >= min(_ROUNDED_UP, 0.9**step * shares[thin].max()))] = PRESENT
-    return None
-
-
-def _finite_goal(start: Subproblem) -> Goal:
-    """The goal, with an ample volume if nothing limits it yet: cuts need an end to the areas."""
-    structure = start.shop.structure
-    if min(start.goal.volume, structure.area_max) < np.inf:
-        return start.goal
-    return start.goal._replace(volume=_AMPLE * float(structure.lengths @ (start.areas + structure.area_min)))
-
-
-def _choose_joints(node: Subproblem, start: Subproblem) -> None:
-    """Decide the joints, as few as will do.
-
-    The relaxation spreads material over many joints, because they are free. So charge each joint's toll to
-    the area that meets there, as extra length, and solve again. The thinly used joints then empty.
-    """
-    structure, members = node.shop.structure, len(node.areas)
-    tolls = start.joint_tolls() * (structure.lengths @ start.areas) / start.thin_area()
-    kept = start.decided.copy()
-    for step in range(_MOST_STEPS):
-        usage, node.decided = node.joint_usage(), kept.copy()
-        if step >= _CONCENTRATING_STEPS:
-            used = node.open_joints() & (usage > _USED)
-            if not used.any():
-                break
-            kept[members:][used & (usage >= min(_STRUCTURAL, 0.8 * usage[used].max()))] = PRESENT
-        if should_stop():
-            return
-        _drop_joints(node, kept, usage, 0.01 * usage.max() if step <= _CONCENTRATING_STEPS else _USED)
-        extra = node.open_joints() * tolls / (usage + _STRUCTURAL)
-        node.move_as_if(structure.lengths + extra[structure.ends].sum(axis=1), _TOLL_ROUGHNESS)
-    _drop_joints(node, kept, node.joint_usage(), _USED)
-
-
-def _drop_joints(node: Subproblem, decided: Decisions, usage: Floats, least: float) -> None:
-    """Give the node these decisions, and drop the joints used less than `least` that anchor no brace."""
-    ends, members = node.shop.structure.ends, len(node.areas)
-    node.decided = decided.copy()
-    unused = np.flatnonzero(node.open_joints() & (usage < least))
-    links = np.bincount(ends.ravel(), usage[ends[:, ::-1].ravel()] >= least, len(usage))
-    unused = unused[(usage[unused] / least + 0.1 * links[unused]).argsort(kind="stable")]
-    spared = 0
-    while spared < len(unused):
-        node.decided[members + unused[: len(unused) - spared]] = ABSENT
-        if node.reduced() is not None:
-            return
-        node.decided, spared = decided.copy(), 2 * spared + 1
-
-
-def _sized(node: Subproblem) -> Subproblem | None:
-    """Fix the layout of a point that is nearly a design, and find its best areas."""
-    members, area_min = len(node.areas), node.shop.structure.area_min
-    if area_min > 0:
-        undecided = np.flatnonzero(node.decided[:members] == UNDECIDED)
-        node.decided[undecided] = np.where(node.areas[undecided] > area_min / 2, PRESENT, ABSENT)
-    else:
-        node.decided[members:][node.open_joints()] = ABSENT
-    node.tighten(1, 0.0)
-    return None if node.cut_off else node
+def designs_near(node: Subproblem, given: Decisions) -> Iterator[Subproblem]:
+    """Ever better subproblems whose relaxed points are designs. `given` are the root's decisions."""
+    patience = min(math.floor((node.shop.exposed.sum() / _JOINTS_OF_ONE_MOVE) ** 2), _MOST_PATIENCE)
+    patience *= node.shop.structure.area_min > 0
+    goal = node.goal
+    if patience == _MOST_PATIENCE and node.toll:
+        goal = goal.with_cutoff(goal.cutoff + _ALLOWANCE * (goal.cutoff - node.bound))
+    if found := dive(node, goal, _THRIFT):
+        yield found
+        yield from improvements(found, given, patience)

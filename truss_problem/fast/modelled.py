@@ -14,15 +14,15 @@ from truss_problem.fast.foreign import CLARABEL_SETTINGS, Conditioned
 
 def cvxpy_solver(task: Task) -> Solver:
     data = Conditioned(task)  # in its units, the limit is 1
-    areas = cp.Variable(len(data.lengths))
+    v = cp.Variable(len(data.lengths))  # the members' areas, then the undecided joints' presences
     strength = cp.Variable()  # λ, one over the worst-case compliance
-    stiffness = data.B @ cp.diag(areas) @ data.B.T
-    volume = data.lengths @ areas
+    stiffness = data.B @ cp.diag(data.T @ v) @ data.B.T
+    volume = data.lengths @ v
 
     robust = [stiffness - strength * W >> 0 for W in data.W]
-    cuts = [data.G @ areas >= data.h] if len(data.h) else []
+    cuts = [data.G @ v >= data.h] if len(data.h) else []  # with the links
     capped = np.isfinite(data.upper)
-    box = [areas >= data.lower] + ([areas[capped] <= data.upper[capped]] if capped.any() else [])
+    box = [v >= data.lower] + ([v[capped] <= data.upper[capped]] if capped.any() else [])
     if task.goal.minimises_volume:
         model = cp.Problem(cp.Minimize(volume), [*robust, *cuts, *box, strength >= 1])
     else:
@@ -36,6 +36,6 @@ def cvxpy_solver(task: Task) -> Solver:
     else:
         matrices = np.array([constraint.dual_value for constraint in robust]).reshape(data.W.shape)
         multipliers = np.array([constraint.dual_value for constraint in cuts]).ravel()
-    solved = areas.value is not None
-    relaxed = data.certified(np.asarray(areas.value) if solved else data.lower, matrices, multipliers, solved)
+    solved = v.value is not None
+    relaxed = data.certified(np.asarray(v.value) if solved else data.lower, matrices, multipliers, solved)
     return lambda roughness: relaxed

@@ -16,8 +16,8 @@ _CLOSE_ENOUGH = 1e-7  # a solve that stalls at this gap has done its work
 
 
 def native_solver(task: Task) -> Solver:
-    relaxation, rows, goal, hint, blend = task
-    path = start_path(relaxation, rows, goal, hint, blend)
+    relaxation, rows, goal, hint, blend, resizings = task
+    path = start_path(relaxation, rows, goal, hint, blend, resizings)
     cases, order, _ = relaxation.ellipsoids.shape
     is_long = len(hint) + cases * order >= _LONG_SOLVE_SIZE
 
@@ -28,7 +28,8 @@ def native_solver(task: Task) -> Solver:
             ending = follow_path(relaxation, rows, goal, path, roughness)
         report = path.report.tolist()
         accurate = ending != STALLED or abs(report[VALUE] - report[BOUND]) <= _CLOSE_ENOUGH * report[BOUND]
-        return Relaxed(report[BOUND], path.y[:-1], path.prices, path.reach, accurate, ending != ROUGH)
+        X, z = path.matrices[2], path.z[2 * len(hint) : -1]
+        return Relaxed(report[BOUND], path.y[:-1], path.prices, path.reach, X, z, accurate, ending != ROUGH)
 
     return solve
 

@@ -14,9 +14,9 @@ from bnb_core import Bounded, Choice, Infeasible, InputError, Problem, Solution,
 from truss_problem.fast import heuristics
 from truss_problem.fast.backends import BACKENDS, backend_named
 from truss_problem.fast.branching import Staged
-from truss_problem.fast.choices import is_joint, last_resorts, violations
+from truss_problem.fast.choices import last_resorts, violations
 from truss_problem.fast.designs import checked_design
-from truss_problem.fast.kernel.records import FULL_SHARE, PRESENT, UNDECIDED, Cuts
+from truss_problem.fast.kernel.records import PRESENT, UNDECIDED, Cuts, Ints
 from truss_problem.fast.scaling import Scaled
 from truss_problem.fast.state import TrussState, pack, unpack
 from truss_problem.fast.subproblem import Effort, Subproblem, Workshop
@@ -26,11 +26,14 @@ from truss_problem.model import TrussProblem
 from truss_problem.published.search import LargestIndicator
 
 # Other nodes take one round: they get cuts against their parent's point before they are solved.
-_ROOT_ROUNDS = 3
+_ROOT_ROUNDS = 2
 # A node that will be branched is solved until its gap is this share of the way to the cutoff.
 _ROUGHNESS = 0.05
 # How far from 0 or area_min an area can be through inaccuracy alone, as a share of area_min.
 _ROUGH_NOISE, _EXACT_NOISE = 0.05, 1e-5
+# Presences pay for their time while the cutoff is this far from the parent's bound, and charges for
+# determinacy after that.
+_PRESENCES_FROM = 1.02
 _SETTLED = 1e-7  # a design this close to its node's bound settles the node
 
 
@@ -56,16 +59,17 @@ class FastSearch(Problem[TrussState]):
         self._enumerates = False
         self._scaled = Scaled(truss)
         discrete = truss.area_min > 0
-        self._required = np.flatnonzero(truss.required & discrete)
+        required = tuple(
+            np.flatnonzero((truss.members == joint).any(axis=1)) for joint in np.flatnonzero(truss.required)
+        )
+        present = loaded_joints(truss) | truss.required
+        self._given = np.concatenate([np.zeros(len(truss.members)), PRESENT * present]).astype(np.int8)
         self._shop = Workshop(
             structure=self._scaled.structure,
             backend=backend_named(backend),
             falls_back=backend == "native",
-            constraints=len(self._required),
-            required=tuple(
-                np.flatnonzero((truss.members == joint).any(axis=1))
-                for joint in np.flatnonzero(truss.required)
-            ),
+            constraints=_each_has_a_member(required if discrete else ()),
+            required=required,
             loaded=loaded_joints(truss).astype(float),
             exposed=np.logical_and(~truss.held.all(axis=1), truss.uncertainty > 0),
             cuts=cuts and discrete,
@@ -88,29 +92,24 @@ class FastSearch(Problem[TrussState]):
         warm_up(_evaluate_root, self.backend)
 
     def root(self) -> TrussState:
-        truss = self.truss
-        present = loaded_joints(truss) | truss.required
-        decided = np.concatenate([np.zeros(len(truss.members)), PRESENT * present]).astype(np.int8)
-        touches = (truss.members[None] == self._required[:, None, None]).any(axis=2)
-        has_a_member = Cuts((FULL_SHARE * touches).astype(np.uint8), np.ones(len(touches)))
-        return TrussState(pack(decided, np.empty(0), has_a_member))
+        return TrussState(pack(self._given, np.empty(0), self._shop.constraints, 0.0))
 
     def subproblem(self, state: TrussState, cutoff: float) -> Subproblem:
-        return Subproblem(
-            self._shop, Effort(), self._scaled.goal(cutoff), *unpack(state, len(self.truss.members))
-        )
+        shop, goal = self._shop, self._scaled.goal(cutoff)
+        decided, point, cuts, bound = unpack(state)
+        presences = shop.cuts and math.isfinite(cutoff) and bound < goal.cutoff / _PRESENCES_FROM
+        return Subproblem(shop, Effort(), goal, decided, point, cuts or shop.constraints, presences=presences)
 
     def evaluate(self, state: TrussState, cutoff: float) -> Bounded | Infeasible | Unsolved:
         node = self.subproblem(state, cutoff)
-        is_root = not node.warm
-        node.tighten(_ROOT_ROUNDS if is_root else 1, _ROUGHNESS)
+        is_root = state.decision == UNDECIDED
+        node.tighten(1 if node.warm else _ROOT_ROUNDS, _ROUGHNESS)
         solutions: list[Solution] = []
         choices: list[Choice] = []
         if not (node.cut_off or should_stop()):
             choices = violations(node, _ROUGH_NOISE) or self._settle(node, solutions)
-        if choices and self.heuristics and (is_root or heuristics.is_due(node, is_joint(choices[0]))):
-            dived = heuristics.dive(node)
-            solutions += filter(None, [self._design(dived)] if dived else [])
+        if choices and self.heuristics and (is_root or heuristics.is_due(node, choices[0])):
+            solutions += filter(None, map(self._design, heuristics.designs_near(node, self._given)))
 
         effort = node.effort
         work: dict[str, Any] = {"solutions": solutions, "relaxations": effort.relaxations}
@@ -159,6 +158,15 @@ class FastSearch(Problem[TrussState]):
         return checked_design(self.truss, node.areas * self._scaled.area_unit)
 
 
+def _each_has_a_member(members_of_joints: tuple[Ints, ...]) -> Cuts:
+    starts = np.cumsum([0, *map(len, members_of_joints)], dtype=np.int32)
+    items = np.concatenate([np.empty(0), *members_of_joints]).astype(np.int32)
+    return Cuts(starts, items, np.ones(len(items), np.float32), np.ones(len(members_of_joints)))
+
+
 def _evaluate_root(truss: TrussProblem, backend: str) -> None:
     search = FastSearch(truss, backend=backend)
-    search.evaluate(search.root(), math.inf)
+    optimum = search.evaluate(search.root(), math.inf).solutions[0].objective
+    node = search.subproblem(search.root(), 1.01 * optimum)  # near enough for charges
+    node.toll = 0.0
+    node.tighten(2, 0.0)

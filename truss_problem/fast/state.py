@@ -13,35 +13,41 @@ class Inheritance(NamedTuple):
     """What a node leaves to all its children."""
 
     decided: bytes
-    areas: bytes  # its relaxed point, to start from and to cut off; empty at the root
-    cut_shares: bytes
-    cut_counts: bytes
-
-    @property
-    def members(self) -> int:
-        return len(self.areas) // np.float32().itemsize
+    point: bytes  # its relaxed point, to start from and to cut off; empty at the root
+    cuts: tuple[bytes, ...]
+    bound: float  # in the scaled units
 
 
 class TrussState(NamedTuple):
-    """The parent's inheritance, and one more decision: `item` counts the members first, then the joints."""
+    """The parent's inheritance, and one more decision."""
 
     inherited: Inheritance
     item: int = 0
     decision: int = UNDECIDED
 
 
-def pack(decided: Decisions, areas: Floats, cuts: Cuts) -> Inheritance:
+_CUT_TYPES = (np.int32, np.int32, np.float32, np.float64)
+
+
+def pack(decided: Decisions, point: Floats, cuts: Cuts, bound: float) -> Inheritance:
     return Inheritance(
-        decided.tobytes(), areas.astype(np.float32).tobytes(), cuts.shares.tobytes(), cuts.counts.tobytes()
+        decided.tobytes(), point.astype(np.float32).tobytes(), tuple([part.tobytes() for part in cuts]), bound
     )
 
 
-def unpack(state: TrussState, members: int) -> tuple[Decisions, Floats | None, Cuts]:
+def unpack(state: TrussState) -> tuple[Decisions, Floats | None, Cuts | None, float]:
     inherited = state.inherited
     # Copies, because Numba would compile again for read-only arrays.
     decided = np.frombuffer(bytearray(inherited.decided), np.int8)
     if state.decision != UNDECIDED:
         decided[state.item] = state.decision
-    areas = np.frombuffer(inherited.areas, np.float32).astype(float) if inherited.areas else None
-    shares = np.frombuffer(bytearray(inherited.cut_shares), np.uint8).reshape(-1, members)
-    return decided, areas, Cuts(shares, np.frombuffer(bytearray(inherited.cut_counts)))
+    if not isinstance(inherited.cuts, tuple):
+        # Older checkpoints hold areas alone and dense cuts. The node does without, and finds both again.
+        return decided, None, None, 0.0
+    point = np.frombuffer(inherited.point, np.float32).astype(float) if inherited.point else None
+    return (
+        decided,
+        point,
+        Cuts(*map(np.frombuffer, map(bytearray, inherited.cuts), _CUT_TYPES)),
+        inherited.bound,
+    )

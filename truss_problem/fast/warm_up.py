@@ -57,7 +57,7 @@ def _beside_compiling_the_solver(work: Callable[[], object]) -> None:
 def solve_one_member() -> None:
     one = np.ones(1)
     relaxation = Relaxation(
-        members=np.zeros(1, np.int64),
+        items=np.zeros(1, np.int64),
         rows=np.zeros((1, 4), np.int64),
         columns=np.eye(1, 4),
         lengths=one,
@@ -65,7 +65,9 @@ def solve_one_member() -> None:
         upper=one,
         ellipsoids=np.ones((1, 1, 1)),
         joint_rows=np.array([[0, -1]], np.int64),
+        presence_rows=np.empty((0, 2), np.int64),
+        toll=0.0,
     )
-    native_solver(Task(relaxation, Rows(np.empty((0, 1)), np.empty(0)), Goal(False, 1.0, 0.1), one, COLD))(
-        0.0
-    )
+    none = np.empty(0)
+    no_rows = Rows(np.zeros(1, np.int64), np.empty(0, np.int64), none, none, links=0)
+    native_solver(Task(relaxation, no_rows, Goal(False, 1.0, 0.1), one, COLD))(0.0)

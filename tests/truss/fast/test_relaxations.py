@@ -1,19 +1,23 @@
 """The back ends against each other, and bounds and cuts against designs that are known to be feasible."""
 
 import math
+from functools import cache
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 from bnb_core import Unsolved
 from tests.truss.fast.test_known_optima import CASES
 from truss_problem import load_problem, solve
-from truss_problem.fast import FastSearch, native
+from truss_problem.fast import FastSearch, native, subproblem
+from truss_problem.fast.backends import backend_named
 from truss_problem.fast.kernel import interior_point
 from truss_problem.fast.kernel.certificate import certify
-from truss_problem.fast.kernel.cuts import cut_rows
+from truss_problem.fast.kernel.motions import find_motions
 from truss_problem.fast.kernel.path import STOP
-from truss_problem.fast.kernel.records import ABSENT, FULL_SHARE, PRESENT
+from truss_problem.fast.kernel.records import ABSENT, PRESENT
+from truss_problem.fast.kernel.rows import linear_rows
 from truss_problem.fast.kernel.separation import separate
 
 NAMES = ["cantilever-22", "cantilever-22-capped", "bridge-two-cases", "lightest-22-r40", "space-cantilever"]
@@ -21,6 +25,12 @@ NAMES = ["cantilever-22", "cantilever-22-capped", "bridge-two-cases", "lightest-
 
 def case(name):
     return load_problem(CASES / f"{name}.json")
+
+
+@cache
+def best_designs(name):
+    """Found without the cuts, presences and charges that they are to check."""
+    return solve(case(name), workers=1, keep_best=8, prove_best=True, cuts=False).solutions
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -39,40 +49,96 @@ def test_the_back_ends_prove_the_same_bound(name, seed):
     assert bounds[1:] == pytest.approx([bounds[0]] * 2, rel=1e-5)
 
 
+@pytest.mark.parametrize("name", ["cantilever-51", "bridge-two-cases", "lightest-22-r10", "space-cantilever"])
+def test_the_back_ends_prove_the_same_bound_with_presences_and_cuts(name):
+    truss = case(name)
+    cutoff = 1.2 * solve(truss, workers=1).objective
+    plugin = FastSearch(truss, fixing=False)
+    node = plugin.subproblem(plugin.root(), cutoff)
+    node.tighten(2, 0.0)
+    task = node._task(node.reduced())[0]
+    assert 0 < task.rows.links < len(task.rows.h)
+    bounds = [backend_named(backend)(task)(0.0).bound for backend in ("native", "clarabel", "cvxpy")]
+    assert bounds[1:] == pytest.approx([bounds[0]] * 2, rel=1e-5)
+
+
+@pytest.mark.parametrize("presences", [False, True])
 @pytest.mark.parametrize("name", NAMES)
-def test_any_multipliers_give_a_valid_bound(name):
-    plugin = FastSearch(case(name))
-    node = plugin.subproblem(plugin.root(), math.inf)
+def test_any_multipliers_give_a_valid_bound(name, presences):
+    truss = case(name)
+    plugin = FastSearch(truss)
+    node = plugin.subproblem(
+        plugin.root(), 1.2 * solve(truss, workers=1).objective if presences else math.inf
+    )
     relaxation, random = node.reduced(), np.random.default_rng(0)
-    rows = cut_rows(relaxation, node.cuts, 1.0)
-    path = native.start_path(relaxation, rows, node.goal, node.areas, 1.0)
+    rows = linear_rows(node.shop.structure, relaxation, node.decided, node.cuts)
+    assert bool(rows.links) == presences
+    path = native.start_path(relaxation, rows, node.goal, node.point[relaxation.items], 1.0, 0)
     assert interior_point.follow_path(relaxation, rows, node.goal, path, 0.0) == interior_point.CONVERGED
-    optimum, best = path.report[interior_point.VALUE], path.matrices[2]
+    optimum, best_X, best_z = (
+        path.report[interior_point.VALUE],
+        path.matrices[2],
+        path.z[2 * len(path.reach) : -1],
+    )
     bounds = []
-    for size in np.logspace(-6, 1, 60):
-        noise = size * np.sqrt(np.abs(best).max()) * random.normal(size=best.shape)
-        X = best + noise @ noise.transpose(0, 2, 1)
-        bounds.append(certify(relaxation, rows, node.goal, X, np.empty(0), np.empty(len(path.prices))))
+    for size in np.logspace(-7, 1, 60):
+        noise = size * np.sqrt(np.abs(best_X).max()) * random.normal(size=best_X.shape)
+        X, z = (
+            best_X + noise @ noise.transpose(0, 2, 1),
+            best_z * np.exp(size * random.normal(size=len(best_z))),
+        )
+        bounds.append(certify(relaxation, rows, node.goal, X, z, np.empty(len(path.prices)))[0])
     assert optimum * (1 - 1e-6) < max(bounds) <= optimum * (1 + 1e-9)
 
 
+@pytest.mark.parametrize("decided_share", [0.0, 0.5, 1.0])
 @pytest.mark.parametrize("name", NAMES)
-def test_no_cut_removes_one_of_the_best_designs(name):
-    truss = case(name)
-    designs = solve(truss, workers=1, keep_best=8, prove_best=True).solutions
-    plugin, random, violated = FastSearch(truss), np.random.default_rng(1), 0
+def test_no_cut_removes_one_of_the_best_designs(name, decided_share):
+    """The cuts of random points, with this share of the design's joints decided."""
+    truss, designs = case(name), best_designs(name)
+    plugin, random, violated, on_joints = FastSearch(truss), np.random.default_rng(1), 0, 0
+    members, joints = len(truss.members), len(truss.joints)
     for _ in range(40):
         design = designs[random.integers(len(designs))]
         node = plugin.subproblem(plugin.root(), design.objective * (1 + 1e-6))
-        node.decided[len(truss.members) + np.unique(truss.members[design.value > 0])] = PRESENT
+        used = np.isin(np.arange(joints), truss.members[design.value > 0])
+        node.decided[members:][used & (random.random(joints) < decided_share)] = PRESENT
         relaxation, structure = node.reduced(), node.shop.structure
-        shares = np.where(
-            random.random(len(relaxation.members)) < 0.25, 3.0, random.random(len(relaxation.members)) ** 6
-        )
-        cuts, violation = separate(structure, relaxation, node.goal, shares * structure.area_min, node.cuts)
+        shares = np.where(random.random(members) < 0.25, 3.0, random.random(members) ** 6)
+        point = np.append(shares * structure.area_min, random.random(joints))
+        motions = find_motions(structure, relaxation, node.goal, point)
+        cuts, violation = separate(structure, relaxation, motions, node.cuts)
         violated += violation > 0
-        assert (cuts.shares @ design.value / (FULL_SHARE * truss.area_min) >= cuts.counts).all()
-    assert violated >= 5
+        on_joints += (cuts.items >= members).any()
+        matrix = sparse.csr_array(
+            (cuts.weights, cuts.items, cuts.starts), (len(cuts.counts), members + joints)
+        )
+        assert (matrix @ np.append(design.value / truss.area_min, used) >= cuts.counts).all()
+    assert min(violated, on_joints) >= 5
+
+
+@pytest.mark.parametrize("name", ["cantilever-51", "bridge-two-cases", "lightest-22-r10", "space-cantilever"])
+def test_charges_raise_bounds_but_never_past_a_design(name, monkeypatch):
+    """Nodes that hold one of the best designs, with a random part of its members decided."""
+    truss, designs = case(name), best_designs(name)
+    plugin, random, raised = FastSearch(truss), np.random.default_rng(2), 0
+    for _ in range(30):
+        design = designs[random.integers(len(designs))]
+        used = np.append(
+            design.value > 0, np.isin(np.arange(len(truss.joints)), truss.members[design.value > 0])
+        )
+        decide = np.append(random.random(len(truss.members)) < 0.15, np.ones(len(truss.joints), bool))
+        bounds = []
+        for farthest in (0.0, math.inf):
+            monkeypatch.setattr(subproblem, "_FARTHEST_CHARGED", farthest)
+            node = plugin.subproblem(plugin.root(), design.objective * (1 + 1e-5))
+            node.toll, node.decided[decide] = 0.0, np.where(used, PRESENT, ABSENT)[decide]
+            node.tighten(4, 0.0)
+            assert (node.decided != np.where(used, ABSENT, PRESENT)).all()
+            bounds.append(plugin._scaled.bound(node.bound))
+        assert bounds[1] <= design.objective * (1 + 1e-8)
+        raised += bounds[1] > bounds[0] * (1 + 1e-5)
+    assert raised >= 3
 
 
 @pytest.fixture

@@ -1,7 +1,8 @@
 """Bounds that hold whatever a solver did.
 
-For any X ⪰ 0 and z ≥ 0, each design of the node has gᵀx ≥ λ w + zᵀh, where g_i = Σ b_iᵀ X b_i + (Gᵀz)_i and
-w = Σ ⟨W, X⟩ over the load cases. With the box on x, that one inequality is a continuous knapsack.
+For any X ⪰ 0 and z ≥ 0, each design of the node that meets the goal has gᵀv ≥ λ w + zᵀh. Here w = Σ ⟨W, X⟩
+over the load cases, and g is Gᵀz plus Σ b_iᵀ X b_i for an area, or less Σ toll · tr X_kk for a presence.
+With the box on v, that one inequality is a continuous knapsack.
 """
 
 from __future__ import annotations
@@ -9,15 +10,21 @@ from __future__ import annotations
 import numpy as np
 
 from truss_problem.fast.kernel.compiling import entry, inner
-from truss_problem.fast.kernel.lapack import apply_transposed, dot, inner_product
-from truss_problem.fast.kernel.records import Floats, Goal, Ints, Relaxation, Rows
+from truss_problem.fast.kernel.lapack import dot, inner_product
+from truss_problem.fast.kernel.records import Floats, Goal, Relaxation, Rows
+from truss_problem.fast.kernel.rows import add_rows
 
 _EPSILON = 2.0**-52
 
 
 @inner
-def add_energies(rows: Ints, columns: Floats, X: Floats, out: Floats) -> None:
-    """out_i += b_iᵀ X b_i."""
+def add_energies(relaxation: Relaxation, X: Floats, out: Floats) -> None:
+    """Add each variable's ⟨its matrix, X⟩: b_iᵀ X b_i for an area, and −toll · tr X_kk for a presence."""
+    rows, columns = relaxation.rows, relaxation.columns
+    for k in range(len(relaxation.presence_rows)):
+        for row in relaxation.presence_rows[k]:
+            if row >= 0:
+                out[len(rows) + k] -= relaxation.toll * X[row, row]
     for i in range(len(rows)):
         total = 0.0
         for e in range(rows.shape[1]):
@@ -29,22 +36,25 @@ def add_energies(rows: Ints, columns: Floats, X: Floats, out: Floats) -> None:
 
 
 @entry
-def certify(relaxation: Relaxation, rows: Rows, goal: Goal, X: Floats, z: Floats, prices: Floats) -> float:
-    """A lower bound on the volume or the compliance of the node's designs; infinite if there is none.
+def certify(
+    relaxation: Relaxation, rows: Rows, goal: Goal, X: Floats, z: Floats, prices: Floats
+) -> tuple[float, float]:
+    """A lower bound on the volume or the compliance of the node's designs (infinite if none), and the room.
 
     Each X must have passed a Cholesky factorisation or be a product F Fᵀ. `prices` tells what uses up the
-    room below the cutoff, as shares of it: for each member a unit of area (negative if it wants to be
-    large), then for each joint the uncertain load that it would attract, per unit of r².
+    room below the cutoff, as shares of it: a unit of each variable (negative if it wants to be large), then
+    for each joint the uncertain load that it would attract, per unit of r².
     """
-    m, n = len(relaxation.members), X.shape[1]
-    g = prices[:m]
-    for i in range(m):
-        g[i] = 0.0
-    if len(z):
-        apply_transposed(rows.G, z, g)
-    w = 0.0
+    m, size, n = len(relaxation.rows), len(relaxation.items), X.shape[1]
+    g = prices[:size]
+    for v in range(size):
+        g[v] = 0.0
+    row_error, offset, w = 4 * (len(z) + 8) * _EPSILON, 0.0, 0.0
+    add_rows(rows, z, row_error, g)
+    for r in range(len(z)):
+        offset += z[r] * (rows.h[r] - row_error * abs(rows.h[r]))
     for c in range(len(X)):
-        add_energies(relaxation.rows, relaxation.columns, X[c], g)
+        add_energies(relaxation, X[c], g)
         w += inner_product(relaxation.ellipsoids[c], X[c])
         # Rounding moves X_pq by at most `error` · √(X_pp X_qq) from a true PSD matrix. Allow for it.
         error, reach = 4 * (n + 8) * _EPSILON, 0.0
@@ -52,29 +62,40 @@ def certify(relaxation: Relaxation, rows: Rows, goal: Goal, X: Floats, z: Floats
             for e in range(relaxation.rows.shape[1]):
                 p = relaxation.rows[i, e]
                 g[i] += error * relaxation.columns[i, e] ** 2 * X[c, p, p]
+        for k in range(size - m):
+            for p in relaxation.presence_rows[k]:
+                g[m + k] += error * relaxation.toll * X[c, p, p] if p >= 0 else 0.0
         for p in range(n):
             reach += np.sqrt(relaxation.ellipsoids[c, p, p] * X[c, p, p])
         w -= error * reach**2
-    bound, room = _knapsack(relaxation, goal, w, dot(z, rows.h), g)
+    bound, room = _knapsack(relaxation, goal, w, offset, g)
+    for link in range(rows.links if room < np.inf else 0):
+        # As far as a member can spare its price, the link's multiplier goes back to the joint.
+        area, presence = rows.variables[2 * link], rows.variables[2 * link + 1]
+        returned = min(z[link] / room, max(g[area], 0.0) * relaxation.upper[area])
+        g[area] += returned * rows.weights[2 * link]
+        g[presence] += returned
     for k in range(len(relaxation.joint_rows)):
-        prices[m + k] = 0.0
+        prices[size + k] = 0.0
         for p in relaxation.joint_rows[k]:
             for c in range(len(X) if p >= 0 and room < np.inf else 0):
-                prices[m + k] += goal.strength * X[c, p, p] / room
-    return bound
+                prices[size + k] += goal.strength * X[c, p, p] / room
+    return bound, room
 
 
 @inner
 def _knapsack(relaxation: Relaxation, goal: Goal, w: float, offset: float, g: Floats) -> tuple[float, float]:
-    """Bound the objective over gᵀx ≥ λ w + offset, turn g into prices, and measure the room left."""
+    """Bound the objective over gᵀv ≥ λ w + offset, turn g into prices, and measure the room left."""
     lengths, lower, upper = relaxation.lengths, relaxation.lower, relaxation.upper
     volume, gain = dot(lengths, lower), dot(g, lower)
-    needed = goal.strength * w + offset
+    needed, m = goal.strength * w + offset, len(relaxation.rows)
+    for v in range(m, len(g)):  # presences take no volume
+        gain += max(g[v], 0.0)
     # Fill the members in order of gain per volume, until the limit is met at the rate ν.
     rate = np.inf
     while rate > 0:
         above, rate, room = rate, 0.0, 0.0
-        for i in range(len(g)):
+        for i in range(m):
             ratio = g[i] / lengths[i]
             if rate <= ratio < above:
                 room = (room if ratio == rate else 0.0) + (upper[i] - lower[i]) * lengths[i]

@@ -1,10 +1,13 @@
 """Cuts that count the members needed to stop a set of motions.
 
-Take k motions U with λ UᵀWU = I, where λ is the goal's strength, and let c_i = Uᵀb_i. A design that meets the
-goal has Σ x_i c_i c_iᵀ ⪰ I. The members' leverages in that sum add up to k, and each is at most 1 and at most
-x_i ‖c_i‖². As an area is 0 or at least area_min,
+Take k motions U with λ UᵀWU ⪰ I, where λ is the goal's strength, and let c_i = Uᵀb_i. A design that meets the
+goal has Σ x_i c_i c_iᵀ ⪰ I. The members' leverages in that sum add up to k. Each is at most x_i ‖c_i‖², and
+at most 1, which is at most x_i / area_min and at most the presence of either end. So
 
-    Σ x_i min(1 / area_min, ‖c_i‖²) ≥ k.
+    Σ min(x_i ‖c_i‖², x_i / area_min, 1, p of each end) ≥ k,
+
+and a cut keeps, for each member, the term that is least at the relaxed point. A motion that only an undecided
+joint's load drives counts for that joint's p instead of 1.
 
 This holds for any U, so no tolerance used in finding a good one can make a cut wrong. One motion of one joint
 gives a direction cut, one of many joints a mechanism cut, and all motions together Maxwell's count.
@@ -12,11 +15,13 @@ gives a direction cut, one of many joints a mechanism cut, and all motions toget
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from truss_problem.fast.kernel.compiling import entry, inner
 from truss_problem.fast.kernel.lapack import add_multiple, dot
-from truss_problem.fast.kernel.records import FULL_SHARE, Cuts, Floats, Relaxation, Rows, Structure
+from truss_problem.fast.kernel.records import Cuts, Floats, Ints, Relaxation, Structure
 from truss_problem.fast.kernel.reduction import largest_energy
 from truss_problem.mechanics import RANK_TOLERANCE
 
@@ -25,108 +30,181 @@ _INDEPENDENT = 1e-6
 _ORTHOGONALITY_MARGIN = 1.001
 # A member whose leverage cannot pass this leaves the cut, which asks for that much less.
 _NEGLIGIBLE = 1e-3
+_LEAST_DEMAND = 0.02  # of a cut that is worth its row, in members
 # A cut goes on to the children if the relaxed point meets it with less than this to spare, in members.
-_KEPT_SLACK = 0.5
+_KEPT_SLACK = 0.7
+_ROUNDS_UP = 1 + 1e-6  # more than single precision loses
+
+
+class Target(NamedTuple):
+    """The relaxed point to cut off, as cuts see it."""
+
+    shares: Floats  # of each item: x / area_min, or p; 1 for a joint that has no presence and is not absent
+    presences: Ints  # for each row: its joint's item if that has a presence, else -1
+    has_presence: Ints  # for each item
+    strength: float
 
 
 @inner
 def write_cut(
     structure: Structure,
     relaxation: Relaxation,
-    strength: float,
-    x: Floats,
+    target: Target,
     U: Floats,
     cuts: Cuts,
     place: int,
     work: Floats,
 ) -> float:
-    """Write the cut of the motions U, and return its violation at x; −∞ if it is not worth keeping."""
-    if place == len(cuts.counts):
+    """Write the cut of the motions U, and return its violation; −∞ if it is not worth keeping."""
+    total, m, shares = len(structure.lengths), len(relaxation.rows), target.shares
+    end = cuts.starts[place]
+    if place == len(cuts.counts) or end + len(shares) > len(cuts.items):
         return -np.inf
-    energies, area_min = work[0, : len(x)], structure.area_min
-    # With r = 0 a design may be a mechanism, on which `mechanics` overlooks this much work and strain.
-    overlooked = 0.0 if structure.radius > 0 else RANK_TOLERANCE
-    k = _energies(relaxation, strength, overlooked, U, energies, work[1], work[2, : U.shape[1]])
-    shares, met = cuts.shares[place], 0.0
-    for i in range(len(shares)):
-        shares[i] = 0
-    for i in range(len(x)):
-        if energies[i] * relaxation.upper[i] < _NEGLIGIBLE:
-            k -= energies[i] * relaxation.upper[i]
-        elif x[i] * energies[i] > 1 and x[i] > 1.01 * area_min:
-            k -= 1  # of a thick member, the leverage's bound of 1 is the tighter one
+    energies, weights, demands = work[0, :m], work[1, : len(shares)], work[2, : len(shares)]
+    for item in range(len(shares)):
+        weights[item] = demands[item] = 0.0
+    count, motions = _energies(structure, relaxation, target, U, energies, demands, work[3:])
+    for v in range(m):
+        i, most = relaxation.items[v], energies[v] * relaxation.upper[v]
+        if most < _NEGLIGIBLE:
+            count -= most
+            continue
+        weight = min(1.0, _ROUNDS_UP * structure.area_min * energies[v])
+        term, least = i, weight * shares[i]
+        if least > 1.01 or (relaxation.lower[v] > 0 and weight == 1):
+            term, least = -1, 1.0
+        for joint in structure.ends[i]:
+            if target.has_presence[total + joint] and shares[total + joint] < least:
+                term, least = total + joint, shares[total + joint]
+        if term < 0:
+            count -= 1
         else:
-            share = np.ceil(FULL_SHARE * min(1.0, area_min * energies[i]))
-            shares[relaxation.members[i]] = share
-            met += share * x[i] / (FULL_SHARE * area_min)
-    cuts.counts[place] = k - 1e-9
-    if not k > 0.01:
+            weights[term] += weight if term == i else 1.0
+
+    met = 0.0
+    for item in range(len(shares)):
+        weights[item] = min(weights[item], motions) - demands[item]
+        if weights[item] != 0:
+            cuts.items[end], cuts.weights[end], end = item, weights[item], end + 1
+            met += weights[item] * shares[item]
+    cuts.starts[place + 1], cuts.counts[place] = end, count - 1e-9
+    if _demand(cuts, place, shares) < _LEAST_DEMAND or _is_implied(cuts, place, weights):
         return -np.inf
-    for earlier in range(place):
-        implies = cuts.counts[earlier] > k - 0.01
-        for i in relaxation.members:
-            if not implies:
-                break
-            implies = cuts.shares[earlier, i] <= shares[i] + 8 * (shares[i] > 0)
-        if implies:
-            return -np.inf
-    return k - met
+    return count - met
 
 
 @inner
 def _energies(
+    structure: Structure,
     relaxation: Relaxation,
-    strength: float,
-    overlooked: float,
+    target: Target,
     U: Floats,
     out: Floats,
-    sizes: Floats,
-    Wu: Floats,
-) -> float:
-    """Make U orthogonal under W in place, write each ‖c_i‖², and count the independent motions."""
-    W, k = relaxation.ellipsoids[0], 0.0
+    demands: Floats,
+    work: Floats,
+) -> tuple[float, float]:
+    """Bring U into the form that a cut needs, in place, and write each ‖c_i‖².
+
+    Returns how many motions count for 1, and how many count at all. Each of the others has a row of an
+    undecided joint to itself, which adds r² p to its part of UᵀWU; `demands` counts them by joint.
+    """
+    W, (k, n) = relaxation.ellipsoids[0], U.shape
+    sizes, needs, Wu = work[0], work[1], work[2, :n]
+    # With r = 0 a design may be a mechanism, on which `mechanics` overlooks this much work and strain.
+    overlooked = 0.0 if structure.radius > 0 else RANK_TOLERANCE
+    for j in range(k):
+        sizes[j] = 0.0
+        for p in range(n):
+            sizes[j] += (W[p, p] + (target.presences[p] >= 0) * structure.radius**2) * U[j, p] ** 2
+    certain = counted = 0.0
+    for j in range(k):
+        u = U[j]
+        for p in range(n):
+            Wu[p] = 0.0
+        for p in range(n):
+            if u[p] != 0 and W[p, p] > 0:
+                add_multiple(Wu, u[p], W[p])
+        size, needs[j] = dot(Wu, u), 0.0
+        if size > _INDEPENDENT * sizes[j]:
+            needs[j] = target.strength * max(np.sqrt(size) - overlooked * np.sqrt(dot(u, u)), 0.0) ** 2
+            certain += needs[j] > 0
+            for other in range(k if needs[j] > 0 else 0):
+                if other > j or not needs[other]:
+                    add_multiple(U[other], -dot(Wu, U[other]) / size, u)
+    for j in range(k if len(relaxation.presence_rows) else 0):
+        u, pivot, best = U[j], -1, 0.0
+        for p in range(n if not needs[j] else 0):
+            if W[p, p] > 0:
+                u[p] = 0.0  # it was all but orthogonal to W; now it is, whatever is added to the others
+            elif target.presences[p] >= 0 and (structure.radius * u[p]) ** 2 > _INDEPENDENT * sizes[j]:
+                merit = target.shares[target.presences[p]] + 1e-6 * abs(u[p])
+                if merit > best:
+                    pivot, best = p, merit
+        if pivot >= 0:
+            for other in range(k):
+                if other != j and U[other, pivot] != 0:
+                    add_multiple(U[other], -U[other, pivot] / u[pivot], u)
+                    U[other, pivot] = 0.0
+            needs[j] = target.strength * (structure.radius * u[pivot]) ** 2
+            demands[target.presences[pivot]] += needs[j] > 0
+
     for i in range(len(out)):
         out[i] = 0.0
-    for j in range(len(U)):
-        sizes[j] = 0.0
-        for p in range(len(W)):
-            sizes[j] += W[p, p] * U[j, p] ** 2
-    for j in range(len(U)):
-        u = U[j]
-        for p in range(len(W)):
-            Wu[p] = dot(W[p], u) if W[p, p] > 0 else 0.0
-        size, doubt = dot(Wu, u), overlooked * np.sqrt(dot(u, u))
-        needed = strength * max(np.sqrt(abs(size)) - doubt, 0.0) ** 2
-        if size > _INDEPENDENT * sizes[j] and needed > 0:
-            k += 1
-            for later in range(j + 1, len(U)):
-                add_multiple(U[later], -dot(Wu, U[later]) / size, u)
-            for i in range(len(out)):
-                energy = largest_energy(relaxation.rows, relaxation.columns, relaxation.lengths, i, u)
-                if doubt:
-                    energy = (np.sqrt(energy) + doubt / np.sqrt(relaxation.lengths[i])) ** 2
-                out[i] += _ORTHOGONALITY_MARGIN * energy / needed
-    return k
+    for j in range(k):
+        u, counted = U[j], counted + (needs[j] > 0)
+        doubt = overlooked * np.sqrt(dot(u, u))
+        for i in range(len(out) if needs[j] > 0 else 0):
+            energy = largest_energy(relaxation.rows, relaxation.columns, relaxation.lengths, i, u)
+            if doubt:
+                energy = (np.sqrt(energy) + doubt / np.sqrt(relaxation.lengths[i])) ** 2
+            out[i] += _ORTHOGONALITY_MARGIN * energy / needs[j]
+    return certain, counted
+
+
+@inner
+def _is_implied(cuts: Cuts, place: int, weights: Floats) -> bool:
+    """Whether an earlier cut says nearly as much as the one at `place`, whose `weights` are given by item."""
+    entries = cuts.starts[place + 1] - cuts.starts[place]
+    for earlier in range(place):
+        first, end = cuts.starts[earlier], cuts.starts[earlier + 1]
+        implies = cuts.counts[earlier] > cuts.counts[place] - 0.01
+        asked = 0.0
+        for e in range(first, end):
+            if not implies:
+                break
+            weight = weights[cuts.items[e]]
+            implies = cuts.weights[e] <= weight + 0.03 * (weight > 0)
+            asked += min(weight, 0.0)
+        for e in range(cuts.starts[place], cuts.starts[place] + entries * implies):
+            asked -= min(cuts.weights[e], 0.0)
+        if implies and asked == 0:
+            return True
+    return False
+
+
+@inner
+def _demand(cuts: Cuts, c: int, shares: Floats) -> float:
+    """What a cut asks of its positive terms."""
+    demand = cuts.counts[c]
+    for e in range(cuts.starts[c], cuts.starts[c + 1]):
+        demand -= min(cuts.weights[e], 0.0) * shares[cuts.items[e]]
+    return demand
 
 
 @entry
-def cut_rows(relaxation: Relaxation, cuts: Cuts, area_min: float) -> Rows:
-    """The cuts, on the members of the relaxation."""
-    G = np.empty((len(cuts.counts), len(relaxation.members)))
-    for k in range(len(G)):
-        for i in range(len(relaxation.members)):
-            G[k, i] = cuts.shares[k, relaxation.members[i]] / (FULL_SHARE * area_min)
-    return Rows(G, cuts.counts)
-
-
-@entry
-def binding_cuts(cuts: Cuts, rows: Rows, x: Floats, constraints: int) -> Cuts:
-    """The first `constraints` cuts, and those of the others that x nearly violates."""
-    shares, counts, kept = np.empty(cuts.shares.shape, np.uint8), np.empty(len(rows.h)), 0
-    for k in range(len(counts)):
-        if k < constraints or dot(rows.G[k], x) < rows.h[k] + _KEPT_SLACK:
-            for i in range(len(shares[kept])):
-                shares[kept, i] = cuts.shares[k, i]
-            counts[kept] = rows.h[k]
-            kept += 1
-    return Cuts(shares[:kept], counts[:kept])
+def binding_cuts(structure: Structure, cuts: Cuts, point: Floats, constraints: int) -> Cuts:
+    """The first `constraints` cuts, and those of the others that the point nearly violates."""
+    starts, counts = np.empty(len(cuts.starts), np.int32), np.empty(len(cuts.counts))
+    items, weights = np.empty(len(cuts.items), np.int32), np.empty(len(cuts.items), np.float32)
+    starts[0] = kept = 0
+    for c in range(len(counts)):
+        slack, end = -cuts.counts[c], starts[kept]
+        for e in range(cuts.starts[c], cuts.starts[c + 1]):
+            items[end], weights[end], end = cuts.items[e], cuts.weights[e], end + 1
+            unit = structure.area_min if cuts.items[e] < len(structure.lengths) else 1.0
+            slack += cuts.weights[e] * point[cuts.items[e]] / unit
+        demand = _demand(cuts, c, point)
+        if c < constraints or (demand > _LEAST_DEMAND and slack < _KEPT_SLACK * min(demand, 1.0)):
+            counts[kept], kept = cuts.counts[c], kept + 1
+            starts[kept] = end
+    return Cuts(starts[: kept + 1], items[: starts[kept]], weights[: starts[kept]], counts[:kept])

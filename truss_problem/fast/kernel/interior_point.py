@@ -1,6 +1,6 @@
 """A primal-dual interior-point method with Mehrotra's corrector, for stiffness terms of rank one.
 
-S is always K(x) − λ W and x stays inside its box. Only the rows A y ≥ b and the multipliers start infeasible.
+S is always what y makes it, and v stays inside its box. Only the rows and the multipliers start infeasible.
 Every iterate gives a certified bound.
 """
 
@@ -28,7 +28,7 @@ CUT_OFF, ROUGH, CONVERGED, STALLED = range(4)
 
 _MOST_ITERATIONS = 80
 _FINAL_GAP = 2e-9
-_FARTHEST_CUTOFF = 0.01  # a rough solve takes the cutoff to be at most this share of the objective away
+_FARTHEST_CUTOFF = 0.02  # a rough solve takes the cutoff to be at most this share of the objective away
 _LEAST_CENTRING = 0.05
 _LANCZOS_STEPS = (2, 6)  # for the predictor, whose step only sets the centring, and for the corrector
 
@@ -36,20 +36,15 @@ _LANCZOS_STEPS = (2, 6)  # for the predictor, whose step only sets the centring,
 @entry
 def follow_path(relaxation: Relaxation, rows: Rows, goal: Goal, path: Path, roughness: float) -> int:
     """Iterate until the bound passes the cutoff, or the gap is closed or `roughness` of the way there."""
-    A, c, y, s, z, residual, matrices, prices, reach, report = path
-    at, B, W = relaxation.rows, relaxation.columns, relaxation.ellipsoids
-    m, (cases, n, _) = len(reach), W.shape
+    limit, c, y, s, z, residual, matrices, prices, reach, report = path
+    W, size, m = relaxation.ellipsoids, len(reach), len(relaxation.rows)
+    cases, n, _ = W.shape
     S, S_factor, X, X_factor = matrices[0], matrices[1], matrices[2], matrices[3]
     blocks, squares, wide = np.empty((5, cases, n, n)), np.empty((2, n, n)), np.empty((2, n + 1, m))
     inverse, dS, dX, dS_inverse, R = blocks[0], blocks[1], blocks[2], blocks[3], blocks[4]
-    M, scaled_rows, lanczos = np.empty((m + 1, m + 1)), np.empty((len(A), m + 1)), np.empty((6, n))
-    dy, ds, dz, rho, new_prices = (
-        np.empty(m + 1),
-        np.empty(len(s)),
-        np.empty(len(s)),
-        np.empty(len(s)),
-        np.empty(len(prices)),
-    )
+    M, lanczos, linear = np.empty((size + 1, size + 1)), np.empty((6, n)), np.empty((3, len(s)))
+    ds, dz, rho = linear[0], linear[1], linear[2]
+    dy, new_prices = np.empty(size + 1), np.empty(len(prices))
 
     primal = dual = 1.0
     while report[ITERATIONS] < _MOST_ITERATIONS and not report[STOP]:
@@ -59,10 +54,10 @@ def follow_path(relaxation: Relaxation, rows: Rows, goal: Goal, path: Path, roug
             return ending
         report[ITERATIONS] += 1
 
-        start_schur(A, s, z, scaled_rows, M)
+        start_schur(rows, limit, s, z, M)
         for case in range(cases):
             invert(S_factor[case], inverse[case])
-            add_to_schur(at, B, W[case], X[case], inverse[case], squares, wide, M)
+            add_to_schur(relaxation, W[case], X[case], inverse[case], squares, wide, M)
         if report[STOP] or not factor_schur(M, dy):
             break
 
@@ -70,18 +65,17 @@ def follow_path(relaxation: Relaxation, rows: Rows, goal: Goal, path: Path, roug
         # for the predictor's second-order term.
         mu = 0.0
         for corrects in range(2):
-            linear_right_side(A, c, s, z, residual, mu, ds, dz, rho, dy)
+            linear_right_side(rows, limit, c, s, z, residual, mu, ds, dz, rho, dy)
             for case in range(cases * corrects):
-                add_corrector(at, B, W[case], inverse[case], dX[case], dS_inverse[case], mu, R[case], dy)
-            solve_lower(M, m + 1, dy)
-            solve_upper(M, m + 1, dy)
+                add_corrector(relaxation, W[case], inverse[case], dX[case], dS_inverse[case], mu, R[case], dy)
+            solve_lower(M, size + 1, dy)
+            solve_upper(M, size + 1, dy)
 
-            linear_directions(A, s, z, residual, rho, dy, ds, dz)
+            linear_directions(rows, limit, s, z, residual, rho, dy, ds, dz)
             primal, dual = linear_step(s, ds), linear_step(z, dz)
             for case in range(cases):
                 matrix_directions(
-                    at,
-                    B,
+                    relaxation,
                     W[case],
                     X[case],
                     inverse[case],
@@ -98,7 +92,7 @@ def follow_path(relaxation: Relaxation, rows: Rows, goal: Goal, path: Path, roug
                 left = _gap(S, dS, s, ds, min(primal, 1.0), X, dX, z, dz, min(dual, 1.0)) / gap
                 mu = min(max(left * left, _LEAST_CENTRING), 1.0) * gap / (cases * n + len(s))
 
-        damping = 0.9 + 0.09 * min(primal, dual, 1.0)
+        damping = 0.85 + 0.14 * min(primal, dual, 1.0)
         primal = advance(S, dS, min(1.0, damping * primal), S_factor)
         dual = advance(X, dX, min(1.0, damping * dual), X_factor)
         if not (primal > 0 and dual > 0):
@@ -108,7 +102,7 @@ def follow_path(relaxation: Relaxation, rows: Rows, goal: Goal, path: Path, roug
         add_multiple(residual, -primal, residual)
         add_multiple(z, dual, dz)
 
-        bound = certify(relaxation, rows, goal, X, z[2 * m : len(z) - 1], new_prices)
+        bound, _ = certify(relaxation, rows, goal, X, z[2 * size : len(z) - 1], new_prices)
         _keep_best(bound, new_prices, relaxation.lower, prices, reach, report)
     return STALLED
 

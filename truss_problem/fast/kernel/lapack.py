@@ -46,7 +46,6 @@ def _routine(library: str, name: str) -> Any:
 
 
 _dgemm = _routine("blas", "dgemm")
-_dsyrk = _routine("blas", "dsyrk")
 _dtrsv = _routine("blas", "dtrsv")
 _dgemv = _routine("blas", "dgemv")
 _dpotrf = _routine("lapack", "dpotrf")
@@ -67,20 +66,6 @@ def apply(A: Floats, v: Floats, out: Floats) -> None:
     """out = A v."""
     rows, columns = A.shape
     _dgemv((_TRANSPOSED, columns, rows, 1.0, A, columns, v, 1, 0.0, out, 1))
-
-
-@inner
-def apply_transposed(A: Floats, v: Floats, out: Floats) -> None:
-    """out = Aᵀ v."""
-    rows, columns = A.shape
-    _dgemv((_PLAIN, columns, rows, 1.0, A, columns, v, 1, 0.0, out, 1))
-
-
-@inner
-def gram(A: Floats, out: Floats) -> None:
-    """The upper triangle of out = Aᵀ A."""
-    rows, n = A.shape
-    _dsyrk((_LOWER, _PLAIN, n, rows, 1.0, A, n, 0.0, out, n))
 
 
 @inner

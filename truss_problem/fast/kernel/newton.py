@@ -1,7 +1,8 @@
 """The Newton system of the interior-point method, in the HKM direction.
 
-The unknowns are y = (x, λ). Matrix constraints are S = K(x) − λ W ⪰ 0, one for each load case, with
-multipliers X. Linear ones are s = (x − lower, upper − x, A y − b) ≥ 0, with multipliers z.
+The unknowns are y = (x, p, λ) = (v, λ). Matrix constraints are S = K(x) − toll · diag(p) − λ W ⪰ 0, one for
+each load case, with multipliers X. Linear ones are s = (v − lower, upper − v, G v − h, the problem's limit) ≥
+0, with multipliers z.
 """
 
 from __future__ import annotations
@@ -10,30 +11,27 @@ import numpy as np
 
 from truss_problem.fast.kernel.certificate import add_energies
 from truss_problem.fast.kernel.compiling import inline, inner
-from truss_problem.fast.kernel.lapack import (
-    add_multiple,
-    apply,
-    apply_transposed,
-    cholesky,
-    gram,
-    inner_product,
-    multiply,
-)
-from truss_problem.fast.kernel.records import Floats, Ints
+from truss_problem.fast.kernel.lapack import add_multiple, cholesky, dot, inner_product, multiply
+from truss_problem.fast.kernel.records import Floats, Ints, Relaxation, Rows
 from truss_problem.fast.kernel.reduction import stiffness
+from truss_problem.fast.kernel.rows import add_rows, apply_rows
 
 # Above this order, skipping the zeros of a stiffness matrix beats the dense product.
 _SPARSE_ORDER = 90
 
 
 @inner
-def slack_matrix(rows: Ints, columns: Floats, W: Floats, y: Floats, out: Floats) -> None:
-    """out = K(x) − λ W."""
-    strength = y[len(rows)]
+def slack_matrix(relaxation: Relaxation, W: Floats, y: Floats, out: Floats) -> None:
+    """out = K(x) − toll · diag(p) − λ W."""
+    strength = y[len(y) - 1]
     for p in range(len(W)):
         for q in range(len(W)):
             out[p, q] = -strength * W[p, q]
-    stiffness(rows, columns, y, out)
+    stiffness(relaxation.rows, relaxation.columns, y, out)
+    for k in range(len(relaxation.presence_rows)):
+        for row in relaxation.presence_rows[k]:
+            if row >= 0:
+                out[row, row] -= relaxation.toll * y[len(relaxation.rows) + k]
 
 
 @inner
@@ -54,31 +52,31 @@ def _stiffness_product(A: Floats, B: Floats, out: Floats) -> None:
 
 
 @inner
-def start_schur(A: Floats, s: Floats, z: Floats, scaled: Floats, M: Floats) -> None:
-    """The linear constraints' part of the Schur complement."""
-    m = len(M) - 1
-    for k in range(len(A)):
-        weight = np.sqrt(z[2 * m + k] / s[2 * m + k])
-        for i in range(m + 1):
-            scaled[k, i] = weight * A[k, i]
-    gram(scaled, M)
-    for i in range(m):
-        M[i, i] += z[i] / s[i] + z[m + i] / s[m + i]
+def start_schur(rows: Rows, limit: Floats, s: Floats, z: Floats, M: Floats) -> None:
+    """The linear constraints' part of the Schur complement. Only its upper triangle is ever formed."""
+    size = len(M) - 1
+    for i in range(size + 1):
+        weight, out, rest = limit[i] * z[len(z) - 1] / s[len(s) - 1], M[i, i:], limit[i:]
+        for j in range(len(out)):
+            out[j] = weight * rest[j]
+    for i in range(size):
+        M[i, i] += z[i] / s[i] + z[size + i] / s[size + i]
+    for r in range(len(rows.h)):
+        first, end = rows.starts[r], rows.starts[r + 1]
+        variables, weights = rows.variables[first:end], rows.weights[first:end]
+        for e in range(len(weights)):
+            weight, out = weights[e] * z[2 * size + r] / s[2 * size + r], M[variables[e]]
+            for g in range(e, len(weights)):
+                out[np.uint64(variables[np.uint64(g)])] += weight * weights[np.uint64(g)]
 
 
 @inner
 def add_to_schur(
-    rows: Ints,
-    columns: Floats,
-    W: Floats,
-    X: Floats,
-    inverse: Floats,
-    squares: Floats,
-    wide: Floats,
-    M: Floats,
+    relaxation: Relaxation, W: Floats, X: Floats, inverse: Floats, squares: Floats, wide: Floats, M: Floats
 ) -> None:
-    """M += (BᵀXB) ∘ (BᵀS⁻¹B), bordered by λ's column. B has at most six entries a column, so it is O(m²)."""
-    m, n = len(rows), len(W)
+    """M += (BᵀXB) ∘ (BᵀS⁻¹B), and λ's column. B has at most six entries a column, so it is O(m²)."""
+    rows, columns = relaxation.rows, relaxation.columns
+    m, n, last = len(rows), len(W), len(M) - 1
     XB, SB, left, border = wide[0], wide[1], wide[0, n], wide[1, n]
     _times_columns(rows, columns, X, squares[0, 0], XB)
     _times_columns(rows, columns, inverse, squares[0, 0], SB)
@@ -101,10 +99,31 @@ def add_to_schur(
                 add_multiple(WX[p], W[p, q], X[q])
                 add_multiple(WS[p], W[p, q], inverse[q])
     for i in range(m):
-        M[i, m] -= border[i]
+        M[i, last] -= border[i]
     for p in range(n):
         for q in range(n if W[p, p] != 0 else 0):
-            M[m, m] += WX[p, q] * WS[q, p]
+            M[last, last] += WX[p, q] * WS[q, p]
+    _add_presences(relaxation, X, inverse, XB, SB, WX, M)
+
+
+@inner
+def _add_presences(
+    relaxation: Relaxation, X: Floats, inverse: Floats, XB: Floats, SB: Floats, WX: Floats, M: Floats
+) -> None:
+    """The presences' part of M. Each row of a joint acts as a member whose b is a unit vector."""
+    m, at, toll = len(relaxation.rows), relaxation.presence_rows, relaxation.toll
+    for k in range(len(at)):
+        for p in at[k]:
+            if p < 0:
+                continue
+            for i in range(m):
+                M[i, m + k] -= toll * XB[p, i] * SB[p, i]
+            for other in range(k, len(at)):
+                for q in at[other]:
+                    if q >= 0:
+                        M[m + k, m + other] += toll * toll * X[p, q] * inverse[p, q]
+            for q in range(len(X)):
+                M[m + k, len(M) - 1] += toll * WX[q, p] * inverse[p, q]
 
 
 @inner
@@ -156,7 +175,8 @@ def factor_schur(M: Floats, diagonal: Floats) -> bool:
 
 @inner
 def linear_right_side(
-    A: Floats,
+    rows: Rows,
+    limit: Floats,
     c: Floats,
     s: Floats,
     z: Floats,
@@ -168,20 +188,20 @@ def linear_right_side(
     out: Floats,
 ) -> None:
     """Start the right side of M dy. ρ is what z + dz would be if s stood still; it is 0 for the predictor."""
-    m = len(c) - 1
+    size = len(c) - 1
     for k in range(len(s)):
         rho[k] = (mu - ds[k] * dz[k]) / s[k] if mu else 0.0
         dz[k] = rho[k] - z[k] * residual[k] / s[k]
-    apply_transposed(A, dz[2 * m :], out)
-    add_multiple(out, -1.0, c)
-    for i in range(m):
-        out[i] += dz[i] - dz[m + i]
+    for i in range(size + 1):
+        out[i] = limit[i] * dz[len(dz) - 1] - c[i]
+    for i in range(size):
+        out[i] += dz[i] - dz[size + i]
+    add_rows(rows, dz[2 * size :], 0.0, out)
 
 
 @inner
 def add_corrector(
-    rows: Ints,
-    columns: Floats,
+    relaxation: Relaxation,
     W: Floats,
     inverse: Floats,
     dX: Floats,
@@ -195,18 +215,27 @@ def add_corrector(
     for p in range(len(R)):
         for q in range(len(R)):
             R[p, q] = mu * inverse[p, q] - R[p, q]
-    add_energies(rows, columns, R, out)
-    out[len(rows)] -= inner_product(W, R)
+    add_energies(relaxation, R, out)
+    out[len(out) - 1] -= inner_product(W, R)
 
 
 @inner
 def linear_directions(
-    A: Floats, s: Floats, z: Floats, residual: Floats, rho: Floats, dy: Floats, ds: Floats, dz: Floats
+    rows: Rows,
+    limit: Floats,
+    s: Floats,
+    z: Floats,
+    residual: Floats,
+    rho: Floats,
+    dy: Floats,
+    ds: Floats,
+    dz: Floats,
 ) -> None:
-    m = len(dy) - 1
-    apply(A, dy, ds[2 * m :])
-    for i in range(m):
-        ds[i], ds[m + i] = dy[i], -dy[i]
+    size = len(dy) - 1
+    for i in range(size):
+        ds[i], ds[size + i] = dy[i], -dy[i]
+    apply_rows(rows, dy, ds[2 * size :])
+    ds[len(ds) - 1] = dot(limit, dy)
     for k in range(len(s)):
         ds[k] += residual[k]
         dz[k] = rho[k] - z[k] - z[k] * ds[k] / s[k]
@@ -214,8 +243,7 @@ def linear_directions(
 
 @inner
 def matrix_directions(
-    rows: Ints,
-    columns: Floats,
+    relaxation: Relaxation,
     W: Floats,
     X: Floats,
     inverse: Floats,
@@ -227,7 +255,7 @@ def matrix_directions(
     dX: Floats,
 ) -> None:
     """dS from dy, and dX = sym(R − X dS S⁻¹) − X, where the predictor has no R."""
-    slack_matrix(rows, columns, W, dy, dS)
+    slack_matrix(relaxation, W, dy, dS)
     _stiffness_product(dS, inverse, dS_inverse)
     multiply(X, dS_inverse, dX)
     for p in range(len(X) * corrects):

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
-Decisions = NDArray[np.int8]  # one for each member, then one for each joint
+# The *items* of a structure are its members and then its joints. A *point* has an area x for each member and
+# a presence p for each joint.
+Decisions = NDArray[np.int8]  # one for each item
 
 ABSENT, UNDECIDED, PRESENT = -1, 0, 1
-# A cut's coefficients are whole multiples of 1 / (FULL_SHARE · area_min), so that each fits in a byte.
-FULL_SHARE = 255
 # No component of a member's direction is further than this from the true one.
 DIRECTION_ERROR = 2.0**-44
 
@@ -44,29 +44,50 @@ class Goal(NamedTuple):
     volume: float
     strength: float
 
+    @property
+    def cutoff(self) -> float:
+        """The objective to beat: a volume, or a compliance."""
+        return self.volume if self.minimises_volume else 1 / self.strength
+
+    def with_cutoff(self, cutoff: float) -> Goal:
+        return self._replace(volume=cutoff) if self.minimises_volume else self._replace(strength=1 / cutoff)
+
 
 class Relaxation(NamedTuple):
-    """K(x) ⪰ λ W for each load case and lower ≤ x ≤ upper, on the members and rows that a node has left."""
+    """K(x) − toll · diag(p) ⪰ λ W for each load case, on the members and rows that a node has left.
 
-    members: Ints  # their numbers in the structure
+    Its variables v are these members' areas x, and then the presences p of the undecided joints.
+    """
+
+    items: Ints  # of each variable
     rows: Ints  # member × entry: where `columns` stand in K
     columns: Floats
-    lengths: Floats
+    lengths: Floats  # of each variable, so 0 for a presence
     lower: Floats
     upper: Floats
-    ellipsoids: Floats  # case × row × row: W
+    ellipsoids: Floats  # case × row × row: W, with the joints that are decided present
     joint_rows: Ints  # joint × axis: its row, or -1
+    presence_rows: Ints  # the same, for each presence
+    toll: float  # r² times the goal's strength. If it is 0, there are no presences
 
 
 class Cuts(NamedTuple):
-    """Σ shares[c, i] x_i / (FULL_SHARE · area_min) ≥ counts[c], over all members of the structure."""
+    """Cut c is Σ weights[e] · share(items[e]) ≥ counts[c], for e from starts[c] to starts[c + 1].
 
-    shares: NDArray[np.uint8]
+    A member's share is x / area_min, and a joint's is p. Items ascend, and no member counts for more than 1.
+    """
+
+    starts: NDArray[np.int32]
+    items: NDArray[np.int32]
+    weights: NDArray[np.float32]
     counts: Floats
 
 
 class Rows(NamedTuple):
-    """G x ≥ h over the members of a relaxation."""
+    """G v ≥ h, with G stored by rows as in `Cuts`. The first `links` rows say p − x / upper ≥ 0."""
 
-    G: Floats
+    starts: Ints
+    variables: Ints
+    weights: Floats
     h: Floats
+    links: int

@@ -57,16 +57,20 @@ def _propagate(structure: Structure, decided: Decisions) -> bool:
 
 
 @entry
-def assemble(structure: Structure, goal: Goal, decided: Decisions, dropped: Ints) -> tuple[bool, Relaxation]:
+def assemble(
+    structure: Structure, goal: Goal, toll: float, decided: Decisions, dropped: Ints
+) -> tuple[bool, Relaxation]:
     """Propagate the decisions, and state the relaxation without the rows in `dropped`.
 
     The flag is False if the decisions contradict each other or need more volume than the goal allows.
     """
     possible = _propagate(structure, decided)
     total, (joints, d) = len(structure.lengths), structure.free.shape
-    joint_rows = np.empty((joints, d), np.int64)
-    n = seen = 0
+    joint_rows, presence_rows = np.empty((joints, d), np.int64), np.empty((joints, d), np.int64)
+    open_joints = np.empty(joints, np.int64)
+    n = seen = presences = 0
     for k in range(joints):
+        first = n
         for axis in range(d):
             joint_rows[k, axis] = -1
             if structure.free[k, axis] and decided[total + k] != ABSENT:
@@ -77,17 +81,23 @@ def assemble(structure: Structure, goal: Goal, decided: Decisions, dropped: Ints
                 if kept:
                     joint_rows[k, axis] = n
                     n += 1
+            presence_rows[presences, axis] = joint_rows[k, axis]
+        open_joints[presences] = k
+        presences += toll > 0 and decided[total + k] == UNDECIDED and n > first
 
     m, spare = 0, goal.volume
     for i in range(total):
         m += decided[i] != ABSENT
         spare -= (decided[i] == PRESENT) * structure.area_min * structure.lengths[i]
-    members, rows, columns = np.empty(m, np.int64), np.empty((m, 2 * d), np.int64), np.empty((m, 2 * d))
-    lengths, lower, upper = np.empty(m), np.empty(m), np.empty(m)
+    size = m + presences
+    items, rows, columns = np.empty(size, np.int64), np.empty((m, 2 * d), np.int64), np.empty((m, 2 * d))
+    lengths, lower, upper = np.empty(size), np.empty(size), np.empty(size)
+    for j in range(m, size):
+        items[j], lengths[j], lower[j], upper[j] = total + open_joints[j - m], 0.0, 0.0, 1.0
     j = 0
     for i in range(total):
         if decided[i] != ABSENT:
-            members[j], lengths[j] = i, structure.lengths[i]
+            items[j], lengths[j] = i, structure.lengths[i]
             lower[j] = structure.area_min if decided[i] == PRESENT else 0.0
             upper[j] = min(structure.area_max, lower[j] + spare / lengths[j])
             for e in range(2 * d):
@@ -100,21 +110,23 @@ def assemble(structure: Structure, goal: Goal, decided: Decisions, dropped: Ints
     cases, r = len(structure.loads), structure.radius
     ellipsoids, f = np.empty((cases, n, n)), np.empty(n)
     for c in range(cases):
-        size = 0.0
+        squared = 0.0
         for k in range(joints):
             for axis in range(d):
-                size += structure.loads[c, k, axis] ** 2
+                squared += structure.loads[c, k, axis] ** 2
                 if joint_rows[k, axis] >= 0:
                     f[joint_rows[k, axis]] = structure.loads[c, k, axis]
         for p in range(n):
             for q in range(n):
-                ellipsoids[c, p, q] = (1 - r * r / size) * f[p] * f[q]
+                ellipsoids[c, p, q] = (1 - r * r / squared) * f[p] * f[q]
         for k in range(joints):
             for axis in range(d):
                 p = joint_rows[k, axis]
                 if p >= 0 and decided[total + k] == PRESENT:
                     ellipsoids[c, p, p] += r * r
-    relaxation = Relaxation(members, rows, columns, lengths, lower, upper, ellipsoids, joint_rows)
+    relaxation = Relaxation(
+        items, rows, columns, lengths, lower, upper, ellipsoids, joint_rows, presence_rows[:presences], toll
+    )
     return possible and spare >= 0 and m > 0, relaxation
 
 

@@ -12,16 +12,26 @@ ITEM, VIOLATION, VALUE, TO_PRESENT, TO_ABSENT, LIKELY_ABSENT = range(6)
 _JOINT_NOISE = 5.0  # several members meet at a joint, so its noise is this many times a member's
 _LIKELY_JOINT, _LIKELY_MEMBER = 3.0, 0.3  # in thin areas
 # Measured: the bound rises a little slower than in proportion to a joint's toll or to its usage.
-_GAIN_POWER = 0.7
+_GAIN_POWER = 0.65
+_SURCHARGE = 0.1  # a joint that is present in full still gains this share of its toll, from its cuts
+# Part of what a split of a charged member gains is in the bound already.
+_CHARGED, _GAIN_IF_CHARGED = 0.05, 0.5
 
 
 @entry
 def violated(
-    structure: Structure, decided: Decisions, areas: Floats, thin: float, tolls: Floats, noise: float
+    structure: Structure,
+    decided: Decisions,
+    point: Floats,
+    thin: float,
+    tolls: Floats,
+    charges: Floats,
+    noise: float,
 ) -> Floats:
     """A row for each used joint that is undecided, or else for each area inside (0, area_min)."""
-    m, joints = len(areas), len(structure.free)
-    table, usage, found, busiest = np.empty((max(m, joints), 6)), np.empty(joints), 0, 0.0
+    m, joints = len(structure.lengths), len(structure.free)
+    areas, presences = point[:m], point[m:]
+    table, usage, found, busiest = np.empty((max(m, joints), 6)), np.empty(joints), 0, 1.0
     for k in range(joints):
         usage[k], exposed = 0.0, False
         for free in structure.free[k]:
@@ -30,26 +40,20 @@ def violated(
             usage[k] += exposed * areas[i] / thin
         busiest = max(busiest, usage[k])
     for k in range(joints):
-        if usage[k] > _JOINT_NOISE * noise:
-            row, share = table[found], usage[k] / busiest
-            row[ITEM], row[VIOLATION], row[VALUE], row[LIKELY_ABSENT] = (
-                m + k,
-                share * tolls[k],
-                share,
-                usage[k] < _LIKELY_JOINT,
-            )
-            row[TO_PRESENT], row[TO_ABSENT] = tolls[k] ** _GAIN_POWER, share**_GAIN_POWER
+        if usage[k] > _JOINT_NOISE * noise or (
+            decided[m + k] == UNDECIDED and presences[k] > _JOINT_NOISE * noise
+        ):
+            row, share, unpaid = table[found], max(usage[k] / busiest, 1e-6), 1 - presences[k] + _SURCHARGE
+            row[ITEM], row[VIOLATION], row[VALUE] = m + k, share * tolls[k] * unpaid, share
+            row[TO_PRESENT], row[TO_ABSENT] = tolls[k] ** _GAIN_POWER * unpaid, share**_GAIN_POWER
+            row[LIKELY_ABSENT] = usage[k] < _LIKELY_JOINT
             found += 1
     for i in range(m if found == 0 and structure.area_min > 0 else 0):
         share = areas[i] / structure.area_min
         if decided[i] == UNDECIDED and noise < share < 1 - noise:
-            row = table[found]
-            row[ITEM], row[VIOLATION], row[VALUE], row[LIKELY_ABSENT] = (
-                i,
-                min(share, 1 - share),
-                share,
-                share < _LIKELY_MEMBER,
-            )
-            row[TO_PRESENT], row[TO_ABSENT] = 1 - share, share
+            row, gain = table[found], _GAIN_IF_CHARGED if charges[i] > _CHARGED else 1.0
+            row[ITEM], row[VIOLATION], row[VALUE] = i, gain * min(share, 1 - share), share
+            row[TO_PRESENT], row[TO_ABSENT] = gain * (1 - share), gain * share
+            row[LIKELY_ABSENT] = share < _LIKELY_MEMBER
             found += 1
     return table[:found]
