@@ -9,10 +9,11 @@ from truss_problem.fast.kernel.records import ABSENT, PRESENT, UNDECIDED, Decisi
 from truss_problem.fast.subproblem import Subproblem
 
 _MOST_STEPS = 30
+_FIRST_ROUNDS = 2  # of cuts, before any member is rounded
 _MOST_CONCENTRATING_STEPS = 4  # solves before any joint is kept
 # Usage and shares are in thin areas.
 _USED, _STRUCTURAL = 0.1, 3.0
-_NOISE, _ROUNDED_UP = 0.03, 0.6
+_NOISE, _ROUNDED_UP = 0.03, 0.8
 _AMPLE = 10.0  # times the volume of a relaxed point with area_min added to every member
 _TOLL_ROUGHNESS, _SIZING_ROUGHNESS = 0.4, 0.1
 
@@ -29,7 +30,7 @@ def dive(start: Subproblem, goal: Goal, thrift: int) -> Subproblem | None:
     if node.open_joints().any():
         _choose_joints(node, start, thrift)
     for step in range(1, _MOST_STEPS):
-        node.tighten(1, _SIZING_ROUGHNESS)
+        node.tighten(_FIRST_ROUNDS if step == 1 else 1, _SIZING_ROUGHNESS)
         if node.cut_off or should_stop():
             break
         node.decided[members:][node.open_joints() & (node.joint_usage() > _USED)] = PRESENT

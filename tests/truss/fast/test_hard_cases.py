@@ -80,3 +80,20 @@ def test_a_lightest_design_whose_areas_are_all_the_least(seed):
     result = solve(FastSearch(random_truss(seed), cuts=False), Settings(workers=1))
     assert result.status == Status.OPTIMAL
     assert result.objective == pytest.approx(optimum_of(seed), 1e-6)
+
+
+@pytest.mark.parametrize("uncertainty", [1.1e2, 1.1e6, 1.1e8])
+def test_an_uncertainty_far_above_a_load_that_has_the_only_free_axis(uncertainty):
+    bar = TrussProblem(
+        joints=[[0, 0], [1, 0]],
+        members=[[0, 1]],
+        held=[[True, True], [False, True]],
+        forces=[[[0, 0], [1.37, 0]]],
+        elastic_modulus=1.0,
+        area_min=0.1,
+        uncertainty=uncertainty,
+        compliance_limit=1.0,
+    )
+    result = solved(bar)
+    assert result.status == Status.OPTIMAL
+    assert result.objective == pytest.approx(1.37**2, 1e-6)

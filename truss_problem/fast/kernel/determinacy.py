@@ -10,7 +10,8 @@ to the certificate's displacements leaves X ⪰ 0 and strains no other member, w
 
     ⟨S, X⟩ ≥ (x c b_i − λ W w)ᵀ X (x c b_i − λ W w) / (x c²).
 
-These terms add up over motions, because one member cannot be the lone brace of two that are independent.
+One member cannot be the lone brace of two independent motions, or a mix of them would be a mechanism. So UᵀKU
+is diagonal for the motions U that have lone braces, and their terms add up: S ⪰ S U (UᵀKU)⁻¹ UᵀS.
 """
 
 from __future__ import annotations
@@ -24,10 +25,12 @@ from truss_problem.fast.kernel.records import Floats, Goal, Ints, Relaxation, Ro
 from truss_problem.fast.kernel.reduction import elongation, largest_energy
 
 _UNSTRAINED = 1e-18  # a member's energy under a motion, as a share of the largest
-_PARALLEL = 0.99  # the cosine, under W, from which two motions count as one
-_STOPPED = 1e-3  # the members that count as unstrained must hold less than this share of what a motion needs
+# Motions count as independent below this cosine under W, if the members that count as unstrained hold less
+# than this share of what each needs. For the mix of two to be a mechanism, 2 · _STOPPED must stay below 1 −
+# _PARALLEL.
+_PARALLEL, _STOPPED = 0.99, 1e-3
 _WORTH_CHARGING = 0.01  # of the room; smaller charges would only use up prices
-# The members that count as unstrained may hold this share of a lone brace's energy. That moves its term by at
+# The unstrained members may hold this share of a lone brace's energy. That moves its term by at
 # most twice the root of this, as a share of the whole energy, so each motion gives up a little more.
 _LEAK, _MARGIN = 1e-16, 3e-8
 
@@ -46,9 +49,9 @@ def charge_for_motions(
 ) -> tuple[float, Floats]:
     """The share of the room that every design spends on these motions, and each member's part in it.
 
-    The relaxation has no presences. X and z are a certificate's, divided by its room, `prices` are its
-    prices, and no design is stronger than `strongest`. What a charge uses of z and of the prices is taken
-    from them, so that nothing counts twice.
+    The relaxation must have no presences, so that no row has a negative weight. X and z are a certificate's,
+    divided by its room, `prices` are its prices, and no design is stronger than `strongest`. What a charge
+    uses of z and of the prices is taken from them, so that nothing counts twice.
     """
     m, n = len(relaxation.rows), relaxation.ellipsoids.shape[1]
     energies, strains, lone, charges = np.empty(m), np.empty(m), np.empty(m), np.empty(m)

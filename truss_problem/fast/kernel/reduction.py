@@ -123,11 +123,23 @@ def assemble(
             for axis in range(d):
                 p = joint_rows[k, axis]
                 if p >= 0 and decided[total + k] == PRESENT:
-                    ellipsoids[c, p, p] += r * r
+                    ellipsoids[c, p, p] = f[p] ** 2 + r * r * _share_of_others(structure.loads[c], k, axis)
     relaxation = Relaxation(
         items, rows, columns, lengths, lower, upper, ellipsoids, joint_rows, presence_rows[:presences], toll
     )
     return possible and spare >= 0 and m > 0, relaxation
+
+
+@inner
+def _share_of_others(loads: Floats, joint: int, axis: int) -> float:
+    """1 − f_p² / ‖f‖², summed directly: the difference would lose W's diagonal where r is far above ‖f‖."""
+    if loads[joint, axis] == 0:
+        return 1.0
+    others = 0.0
+    for k in range(len(loads)):
+        for a in range(loads.shape[1]):
+            others += loads[k, a] ** 2 if k != joint or a != axis else 0.0
+    return others / (others + loads[joint, axis] ** 2)
 
 
 @inner
