@@ -19,6 +19,7 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
+import psutil
 from threadpoolctl import threadpool_limits
 
 import truss_problem
@@ -42,7 +43,18 @@ def row(*cells):
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
-def command(problem, *options, **environment):
+def family_megabytes(process):
+    """The memory of a process and all that it started. Shared pages count once where the system can tell."""
+    total = 0
+    with contextlib.suppress(psutil.Error):
+        for member in (process, *process.children(recursive=True)):
+            with contextlib.suppress(psutil.Error):
+                memory = member.memory_full_info()
+                total += getattr(memory, "pss", memory.rss)
+    return total / 1e6
+
+
+def command(problem, *options, watch_family=False, **environment):
     """Solve in a process of its own. Returns the result, the seconds until exit, and the peak megabytes."""
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder, "result.json")
@@ -51,14 +63,18 @@ def command(problem, *options, **environment):
         process = subprocess.Popen(
             list(map(str, words)), stdout=subprocess.DEVNULL, env=os.environ | environment
         )
-        _, status, usage = os.wait4(process.pid, 0)
+        family = 0.0
+        while not (ended := os.wait4(process.pid, os.WNOHANG if watch_family else 0))[0]:
+            family = max(family, family_megabytes(psutil.Process(process.pid)))
+            time.sleep(2)
+        _, status, usage = ended
         seconds, process.returncode = time.perf_counter() - started, status
         if status:
             sys.exit(f"solving {problem} failed")
         result = truss_problem.load_result(out)
     if result.objective is not None and not truss_problem.verify(result.problem, result):
         sys.exit(f"the design for {problem} fails verification")
-    return result, seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    return result, seconds, max(family, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
 
 
 @cache
@@ -102,15 +118,15 @@ def search_row(name, workers, share, result, holds, remark=""):
         f"{result.nodes:,}",
         f"{result.relaxations:,}",
         f"{fallbacks:.2%}",
-        f"{good / result.seconds:.0%}",
         verdict(holds and fallbacks < 0.005, name),
+        f"{good / result.seconds:.0%}, {verdict(good <= result.seconds / 10, f'a good design early on {name}')}",
     )
 
 
 def search_table():
     baseline()
     headings = (
-        "Problem, Workers, Target, Search, Objective, Gap, Nodes, Relaxations, Fallbacks, Within 1% after, "
+        "Problem, Workers, Target, Search, Objective, Gap, Nodes, Relaxations, Fallbacks, , Within 1% after"
     )
     table(*headings.split(", "))
 
@@ -143,10 +159,10 @@ def reach():
     for name in ("cantilever-99", "cantilever-376"):
         result = command(name, "--workers", 2, "--time-limit", limit)[0]
         search_row(name, 2, 60, result, result.status == "optimal")
-    # One worker, so that the peak memory is that of the whole search.
-    result, _, peak = command("cantilever-1001", "--workers", 1, "--time-limit", 10 * baseline())
+    options = ("--workers", 2, "--time-limit", min(10 * baseline(), limit))
+    result, _, peak = command("cantilever-1001", *options, watch_family=True)
     search_row(
-        f"cantilever-1001 ({peak:.0f} MB)", 1, 10, result, result.gap <= 0.03 and peak < 2000, ", 3%, 2 GB"
+        f"cantilever-1001 ({peak:.0f} MB)", 2, 10, result, result.gap <= 0.03 and peak < 2000, ", 3%, 2 GB"
     )
 
 
@@ -183,10 +199,10 @@ def relaxation_seconds(truss, backend):
     return least_seconds(lambda: plugin.subproblem(plugin.root(), math.inf).tighten(1, 0.0))
 
 
-def iteration_flops(relaxation, rows):
+def iteration_flops(relaxation):
     """Factorisations, inverses and dense products only, so the rate errs low."""
-    (cases, n, _), m = relaxation.ellipsoids.shape, len(relaxation.members)
-    return m**3 / 3 + (len(rows.h) + 9 * cases) * m**2 + cases * (2 / 3 + 2 / 3 + 6) * n**3
+    (cases, n, _), m = relaxation.ellipsoids.shape, len(relaxation.rows)
+    return len(relaxation.items) ** 3 / 3 + 9 * cases * m**2 + cases * (2 / 3 + 2 / 3 + 6) * n**3
 
 
 def profile(truss, node_limit):
@@ -200,7 +216,7 @@ def profile(truss, node_limit):
             answer = compiled(*arguments)
             seconds[name] = seconds.get(name, 0.0) + time.perf_counter() - started
             if name == "follow_path":
-                flops[0] += (arguments[3].report[ITERATIONS] - before) * iteration_flops(*arguments[:2])
+                flops[0] += (arguments[3].report[ITERATIONS] - before) * iteration_flops(arguments[0])
             return answer
 
         return call

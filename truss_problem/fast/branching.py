@@ -9,11 +9,11 @@ from bnb_core.branching import MostViolated, Pseudocost, Reliability
 from truss_problem.fast.choices import JointChoice
 
 # Until the most violated joint has been split this often, its violation says more than its pseudocosts.
-_LEARNED = 2
+_LEARNED = 20
 
 
 class Staged(BranchingRule):
-    """Pseudocosts for joints, and reliability branching for members.
+    """Violation and later pseudocosts for joints, and reliability branching for members.
 
     Probing misleads on joints: many layouts tie, so removing a busy joint often seems to gain nothing.
     """
