@@ -107,6 +107,7 @@ def search_row(name, workers, share, result, holds, remark=""):
     good = next(
         point.seconds for point in result.history if (point.objective or math.inf) <= 1.01 * result.objective
     )
+    is_early = verdict(good <= result.seconds / 10, f"an early design on {name}")
     fallbacks = result.counters.get("fallbacks", 0) / result.nodes
     row(
         name,
@@ -119,7 +120,7 @@ def search_row(name, workers, share, result, holds, remark=""):
         f"{result.relaxations:,}",
         f"{fallbacks:.2%}",
         verdict(holds and fallbacks < 0.005, name),
-        f"{good / result.seconds:.0%}, {verdict(good <= result.seconds / 10, f'a good design early on {name}')}",
+        f"{good / result.seconds:.0%}, {is_early}",
     )
 
 

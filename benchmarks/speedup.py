@@ -57,7 +57,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("problem", nargs="?", default="cantilever-244")
+    parser.add_argument("problem", nargs="?", default="cantilever-287")
     parser.add_argument("--auto-on", nargs="*", default=[], metavar="PROBLEM")
     parser.add_argument("--method", default="fast")
     parser.add_argument("--no-auto", action="store_true", help="only two workers on the main problem")

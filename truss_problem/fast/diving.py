@@ -13,7 +13,7 @@ _FIRST_ROUNDS = 2  # of cuts, before any member is rounded
 _MOST_CONCENTRATING_STEPS = 4  # solves before any joint is kept
 # Usage and shares are in thin areas.
 _USED, _STRUCTURAL = 0.1, 3.0
-_NOISE, _ROUNDED_UP = 0.03, 0.8
+_NOISE, _ROUNDED_UP = 0.03, 0.6
 _AMPLE = 10.0  # times the volume of a relaxed point with area_min added to every member
 _TOLL_ROUGHNESS, _SIZING_ROUGHNESS = 0.4, 0.1
 

@@ -15,11 +15,11 @@ from truss_problem.fast.subproblem import Subproblem
 
 # One node in so many dives. Once the layout is settled, the search's own leaves find nearly as much.
 _JOINT_PERIOD, _MEMBER_PERIOD = 20, 100
-_THRIFTS = (2, 3)
+_THRIFTS = (2, 3)  # taken in turns while the gap is wide, so that dives differ
 # While the gap is wide, a design that misses the cutoff by this share of it may still be improved past it.
 _ALLOWANCE = 0.7
 # Local search ends after (joints / this)² moves that bring nothing. The tree grows much faster than that.
-_JOINTS_OF_ONE_MOVE, _MOST_PATIENCE = 25, 20
+_JOINTS_OF_ONE_MOVE, _MOST_PATIENCE = 18, 20
 
 
 def is_due(node: Subproblem, split: Choice) -> bool:
@@ -35,6 +35,7 @@ def designs_near(node: Subproblem, given: Decisions) -> Iterator[Subproblem]:
     goal = node.goal
     if patience == _MOST_PATIENCE and node.toll:
         goal = goal.with_cutoff(goal.cutoff + _ALLOWANCE * (goal.cutoff - node.bound))
-    if found := dive(node, goal, _THRIFTS[node.decided.sum() % len(_THRIFTS)] if node.toll else _THRIFTS[0]):
+    thrift = _THRIFTS[node.decided.sum() % len(_THRIFTS) if node.toll else 0]
+    if found := dive(node, goal, thrift):
         yield found
         yield from improvements(found, given, patience)

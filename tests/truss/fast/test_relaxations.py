@@ -1,6 +1,8 @@
 """The back ends against each other, and bounds and cuts against designs that are known to be feasible."""
 
 import math
+import subprocess
+import sys
 from functools import cache
 
 import numpy as np
@@ -10,7 +12,7 @@ from scipy import sparse
 from bnb_core import Unsolved
 from tests.truss.fast.test_known_optima import CASES
 from truss_problem import load_problem, solve
-from truss_problem.fast import FastSearch, native, subproblem
+from truss_problem.fast import FastSearch, choices, native, subproblem
 from truss_problem.fast.backends import backend_named
 from truss_problem.fast.kernel import interior_point
 from truss_problem.fast.kernel.certificate import certify
@@ -172,3 +174,24 @@ def test_a_time_limit_ends_a_long_relaxation_with_a_true_bound():
     assert result.status == "time_limit"
     assert result.nodes == 0
     assert result.bound is None or result.bound < 5.18  # the root relaxation's value is 5.173
+
+
+def test_a_search_needs_no_kernel_that_the_warm_up_leaves_out():
+    """Numba would compile it on the search's clock, and without a notice."""
+    kernels = [
+        value
+        for module in (choices, native, subproblem)
+        for value in vars(module).values()
+        if hasattr(value, "py_func")
+    ]
+    script = (
+        "from truss_problem.fast import FastSearch, choices, native, subproblem\n"
+        "from truss_problem import load_problem\n"
+        "FastSearch(load_problem('cantilever-22')).prepare()\n"
+        "values = [value for module in (choices, native, subproblem) for value in vars(module).values()]\n"
+        "print(sum(len(value.signatures) for value in values if hasattr(value, 'py_func')))"
+    )
+    assert int(subprocess.check_output([sys.executable, "-c", script])) == len(kernels)
+    for name in ("cantilever-67", "bridge-two-cases", "space-cantilever"):
+        solve(case(name), workers=1)
+    assert {len(kernel.signatures) for kernel in kernels} == {1}

@@ -39,7 +39,7 @@ _ROUNDS_UP = 1 + 1e-6  # more than single precision loses
 class Target(NamedTuple):
     """The relaxed point to cut off, as cuts see it."""
 
-    shares: Floats  # of each item: x / area_min, or p; 1 for a joint that has no presence and is not absent
+    shares: Floats  # of each item: x / area_min, or p; 1 for a joint that has no presence
     presences: Ints  # for each row: its joint's item if that has a presence, else -1
     has_presence: Ints  # for each item
     strength: float
@@ -63,12 +63,18 @@ def write_cut(
     energies, weights, demands = work[0, :m], work[1, : len(shares)], work[2, : len(shares)]
     for item in range(len(shares)):
         weights[item] = demands[item] = 0.0
-    count, motions = _energies(structure, relaxation, target, U, energies, demands, work[3:])
+    W, needs = relaxation.ellipsoids[0], work[3]
+    count = _orthogonalise(structure, W, target, U, needs, work[4:])
+    if len(relaxation.presence_rows):
+        _assign_rows(structure.radius, W, target, U, work[4], needs, demands)
+    motions = _energies(structure, relaxation, U, needs, energies)
+
     for v in range(m):
         i, most = relaxation.items[v], energies[v] * relaxation.upper[v]
         if most < _NEGLIGIBLE:
             count -= most
             continue
+        # The least term is the area, the constant 1 (as -1), or an end's presence.
         weight = min(1.0, _ROUNDS_UP * structure.area_min * energies[v])
         term, least = i, weight * shares[i]
         if least > 1.01 or (relaxation.lower[v] > 0 and weight == 1):
@@ -94,71 +100,81 @@ def write_cut(
 
 
 @inner
-def _energies(
-    structure: Structure,
-    relaxation: Relaxation,
-    target: Target,
-    U: Floats,
-    out: Floats,
-    demands: Floats,
-    work: Floats,
-) -> tuple[float, float]:
-    """Bring U into the form that a cut needs, in place, and write each ‖c_i‖².
+def _orthogonalise(
+    structure: Structure, W: Floats, target: Target, U: Floats, needs: Floats, work: Floats
+) -> float:
+    """Make the motions orthogonal under W, in place, and count those that W drives: each `needs` λ uᵀWu.
 
-    Returns how many motions count for 1, and how many count at all. Each of the others has a row of an
-    undecided joint to itself, which adds r² p to its part of UᵀWU; `demands` counts them by joint.
+    work[0] gets each motion's size before that.
     """
-    W, (k, n) = relaxation.ellipsoids[0], U.shape
-    sizes, needs, Wu = work[0], work[1], work[2, :n]
-    # With r = 0 a design may be a mechanism, on which `mechanics` overlooks this much work and strain.
-    overlooked = 0.0 if structure.radius > 0 else RANK_TOLERANCE
-    for j in range(k):
+    sizes, Wu, driven = work[0], work[1, : len(W)], 0.0
+    for j in range(len(U)):
         sizes[j] = 0.0
-        for p in range(n):
+        for p in range(len(W)):
             sizes[j] += (W[p, p] + (target.presences[p] >= 0) * structure.radius**2) * U[j, p] ** 2
-    certain = counted = 0.0
-    for j in range(k):
+    for j in range(len(U)):
         u = U[j]
-        for p in range(n):
+        for p in range(len(W)):
             Wu[p] = 0.0
-        for p in range(n):
+        for p in range(len(W)):
             if u[p] != 0 and W[p, p] > 0:
                 add_multiple(Wu, u[p], W[p])
         size, needs[j] = dot(Wu, u), 0.0
         if size > _INDEPENDENT * sizes[j]:
-            needs[j] = target.strength * max(np.sqrt(size) - overlooked * np.sqrt(dot(u, u)), 0.0) ** 2
-            certain += needs[j] > 0
-            for other in range(k if needs[j] > 0 else 0):
+            needs[j] = target.strength * max(np.sqrt(size) - _overlooked(structure, u), 0.0) ** 2
+            driven += needs[j] > 0
+            for other in range(len(U) if needs[j] > 0 else 0):
                 if other > j or not needs[other]:
                     add_multiple(U[other], -dot(Wu, U[other]) / size, u)
-    for j in range(k if len(relaxation.presence_rows) else 0):
+    return driven
+
+
+@inner
+def _assign_rows(
+    radius: float, W: Floats, target: Target, U: Floats, sizes: Floats, needs: Floats, demands: Floats
+) -> None:
+    """Give each other motion a row of an undecided joint to itself, which adds r² p to its part of UᵀWU.
+
+    `demands` counts these motions by joint.
+    """
+    for j in range(len(U)):
         u, pivot, best = U[j], -1, 0.0
-        for p in range(n if not needs[j] else 0):
+        for p in range(len(W) if not needs[j] else 0):
             if W[p, p] > 0:
                 u[p] = 0.0  # it was all but orthogonal to W; now it is, whatever is added to the others
-            elif target.presences[p] >= 0 and (structure.radius * u[p]) ** 2 > _INDEPENDENT * sizes[j]:
+            elif target.presences[p] >= 0 and (radius * u[p]) ** 2 > _INDEPENDENT * sizes[j]:
                 merit = target.shares[target.presences[p]] + 1e-6 * abs(u[p])
                 if merit > best:
                     pivot, best = p, merit
         if pivot >= 0:
-            for other in range(k):
+            for other in range(len(U)):
                 if other != j and U[other, pivot] != 0:
                     add_multiple(U[other], -U[other, pivot] / u[pivot], u)
                     U[other, pivot] = 0.0
-            needs[j] = target.strength * (structure.radius * u[pivot]) ** 2
+            needs[j] = target.strength * (radius * u[pivot]) ** 2
             demands[target.presences[pivot]] += needs[j] > 0
 
+
+@inner
+def _energies(structure: Structure, relaxation: Relaxation, U: Floats, needs: Floats, out: Floats) -> float:
+    """Write each ‖c_i‖², and count the motions that need any stiffness."""
+    counted = 0.0
     for i in range(len(out)):
         out[i] = 0.0
-    for j in range(k):
-        u, counted = U[j], counted + (needs[j] > 0)
-        doubt = overlooked * np.sqrt(dot(u, u))
+    for j in range(len(U)):
+        u, doubt, counted = U[j], _overlooked(structure, U[j]), counted + (needs[j] > 0)
         for i in range(len(out) if needs[j] > 0 else 0):
             energy = largest_energy(relaxation.rows, relaxation.columns, relaxation.lengths, i, u)
             if doubt:
                 energy = (np.sqrt(energy) + doubt / np.sqrt(relaxation.lengths[i])) ** 2
             out[i] += _ORTHOGONALITY_MARGIN * energy / needs[j]
-    return certain, counted
+    return counted
+
+
+@inner
+def _overlooked(structure: Structure, u: Floats) -> float:
+    """With r = 0 a design may be a mechanism, on which `mechanics` overlooks this much work and strain."""
+    return 0.0 if structure.radius > 0 else RANK_TOLERANCE * np.sqrt(dot(u, u))
 
 
 @inner
@@ -168,7 +184,7 @@ def _is_implied(cuts: Cuts, place: int, weights: Floats) -> bool:
     for earlier in range(place):
         first, end = cuts.starts[earlier], cuts.starts[earlier + 1]
         implies = cuts.counts[earlier] > cuts.counts[place] - 0.01
-        asked = 0.0
+        asked = 0.0  # ends at 0 if the earlier cut holds all the negative terms
         for e in range(first, end):
             if not implies:
                 break

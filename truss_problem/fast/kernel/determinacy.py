@@ -26,8 +26,7 @@ from truss_problem.fast.kernel.reduction import elongation, largest_energy
 
 _UNSTRAINED = 1e-18  # a member's energy under a motion, as a share of the largest
 # Motions count as independent below this cosine under W, if the members that count as unstrained hold less
-# than this share of what each needs. For the mix of two to be a mechanism, 2 · _STOPPED must stay below 1 −
-# _PARALLEL.
+# than this share of what each needs. The mix of two is a mechanism only if 2 · _STOPPED < 1 − _PARALLEL.
 _PARALLEL, _STOPPED = 0.99, 1e-3
 _WORTH_CHARGING = 0.01  # of the room; smaller charges would only use up prices
 # The unstrained members may hold this share of a lone brace's energy. That moves its term by at
@@ -88,20 +87,38 @@ def charge_for_motions(
         if not max(margin, _WORTH_CHARGING) < charge < np.inf:
             continue
 
+        _withhold(relaxation, area_min, charge, w, braces[:count], lone, second, slacks, z, prices)
         for i in braces[:count]:
             charges[i] += charge
-            if prices[i] > 0 and relaxation.lower[i] == 0:
-                prices[i] = max(prices[i] - max(charge - min(lone[i], second), 0.0) / area_min, 0.0)
-        for r in range(len(z)):
-            if slacks[r] > 0:
-                z[r] *= 1 - charge / max(second, charge)
-        for k in range(len(relaxation.joint_rows)):
-            # A joint's price is a part of ⟨S, X⟩ too, and it holds for the moved X only if the joint stays.
-            for p in relaxation.joint_rows[k]:
-                if p >= 0 and w[p] != 0:
-                    prices[m + k] = 0.0
         spent, taken = spent + charge - margin, taken + 1
     return spent, charges
+
+
+@inner
+def _withhold(
+    relaxation: Relaxation,
+    area_min: float,
+    charge: float,
+    w: Floats,
+    braces: Ints,
+    lone: Floats,
+    second: float,
+    slacks: Floats,
+    z: Floats,
+    prices: Floats,
+) -> None:
+    """Take from the prices and multipliers as much as makes every choice of braces pay the charge."""
+    for i in braces:
+        if prices[i] > 0 and relaxation.lower[i] == 0:
+            prices[i] = max(prices[i] - max(charge - min(lone[i], second), 0.0) / area_min, 0.0)
+    for r in range(len(z)):
+        if slacks[r] > 0:
+            z[r] *= 1 - charge / max(second, charge)
+    # A joint's price is a part of ⟨S, X⟩ too, and it holds for the moved X only if the joint stays.
+    for k in range(len(relaxation.joint_rows)):
+        for p in relaxation.joint_rows[k]:
+            if p >= 0 and w[p] != 0:
+                prices[len(relaxation.items) + k] = 0.0
 
 
 @inner

@@ -40,9 +40,7 @@ def violated(
             usage[k] += exposed * areas[i] / thin
         busiest = max(busiest, usage[k])
     for k in range(joints):
-        if usage[k] > _JOINT_NOISE * noise or (
-            decided[m + k] == UNDECIDED and presences[k] > _JOINT_NOISE * noise
-        ):
+        if max(usage[k], presences[k] * (decided[m + k] == UNDECIDED)) > _JOINT_NOISE * noise:
             row, share, unpaid = table[found], max(usage[k] / busiest, 1e-6), 1 - presences[k] + _SURCHARGE
             row[ITEM], row[VIOLATION], row[VALUE] = m + k, share * tolls[k] * unpaid, share
             row[TO_PRESENT], row[TO_ABSENT] = tolls[k] ** _GAIN_POWER * unpaid, share**_GAIN_POWER
