@@ -108,7 +108,7 @@ def search_row(name, workers, share, result, holds, remark=""):
         point.seconds for point in result.history if (point.objective or math.inf) <= 1.01 * result.objective
     )
     is_early = verdict(good <= result.seconds / 10, f"an early design on {name}")
-    fallbacks = result.counters.get("fallbacks", 0) / result.nodes
+    fallbacks = result.counters.get("fallbacks", 0) / max(result.nodes, 1)
     row(
         name,
         workers,

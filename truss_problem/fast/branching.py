@@ -8,21 +8,25 @@ from bnb_core import BranchingContext, BranchingRule, Choice
 from bnb_core.branching import MostViolated, Pseudocost, Reliability
 from truss_problem.fast.choices import JointChoice
 
+# Up to this many members and joints, probing pays on joints too.
+_SMALL = 280
 # Until the most violated joint has been split this often, its violation says more than its pseudocosts.
 _LEARNED = 20
 
 
 class Staged(BranchingRule):
-    """Violation and later pseudocosts for joints, and reliability branching for members.
+    """Reliability branching, except on the joints of a large truss: there violation, and later pseudocosts.
 
-    Probing misleads on joints: many layouts tie, so removing a busy joint often seems to gain nothing.
+    Probing misleads on those: many layouts tie, so removing a busy joint often seems to gain nothing.
     """
 
     def __init__(self) -> None:
         self._for_new_joints, self._for_joints = MostViolated(), Pseudocost()
-        self._for_members = Reliability(trusted_after=2, lookahead=6)
+        self._for_small, self._for_members = Reliability(), Reliability(trusted_after=2, lookahead=6)
 
     def choose(self, choices: Sequence[Choice], context: BranchingContext) -> Choice:
+        if len(choices[0].children[0].inherited.decided) <= _SMALL:
+            return self._for_small.choose(choices, context)
         if not isinstance(choices[0], JointChoice):
             return self._for_members.choose(choices, context)
         most_violated = self._for_new_joints.choose(choices, context)

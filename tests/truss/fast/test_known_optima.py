@@ -85,3 +85,10 @@ def test_units_do_not_change_the_design(name, length, force):
     )
     original, other = solve(truss, workers=1), solve(converted, workers=1)
     np.testing.assert_allclose(other.areas / length**2, original.areas, rtol=1e-4)
+
+
+def test_the_branching_for_large_trusses_proves_the_same(monkeypatch):
+    monkeypatch.setattr("truss_problem.fast.branching._SMALL", 0)
+    monkeypatch.setattr("truss_problem.fast.branching._LEARNED", 2)
+    for name in ("cantilever-117", "space-cantilever", "lightest-22-r10"):
+        assert_expected(name, workers=1)
