@@ -8,7 +8,7 @@ from bnb_core import should_stop
 from truss_problem.fast.kernel.records import ABSENT, PRESENT, UNDECIDED, Decisions, Floats, Goal
 from truss_problem.fast.subproblem import Subproblem
 
-_MOST_STEPS = 30
+_MOST_STEPS, _MOST_RETRIES = 30, 3
 _FIRST_ROUNDS = 2  # of cuts, before any member is rounded
 _MOST_CONCENTRATING_STEPS = 4  # solves before any joint is kept
 # Usage and shares are in thin areas.
@@ -26,7 +26,7 @@ def dive(start: Subproblem, goal: Goal, thrift: int) -> Subproblem | None:
     node = Subproblem(
         start.shop, start.effort, _finite(goal, start), start.decided.copy(), start.point, start.cuts
     )
-    members = node.members
+    members, retries = node.members, 0
     if node.open_joints().any():
         _choose_joints(node, start, thrift)
     for step in range(1, _MOST_STEPS):
@@ -37,7 +37,11 @@ def dive(start: Subproblem, goal: Goal, thrift: int) -> Subproblem | None:
         shares = node.areas / node.thin_area()
         thin = (node.decided[:members] == UNDECIDED) & (shares > _NOISE) & (shares < 1 - _NOISE)
         if not thin.any() or node.shop.structure.area_min == 0:
-            return _sized(node)
+            sized = _sized(node)
+            if sized.bound < np.inf or node.shop.structure.area_min == 0 or retries == _MOST_RETRIES:
+                return sized if sized.bound > 0 and not sized.cut_off else None
+            retries += 1  # the layout is a mechanism, which the next cuts will stop
+            continue
         # Each step is bolder than the last, so that a large design is not rounded one member at a time.
         node.decided[:members][thin & (shares >= min(_ROUNDED_UP, 0.9**step * shares[thin].max()))] = PRESENT
     return None
@@ -90,8 +94,9 @@ def _drop_joints(node: Subproblem, decided: Decisions, usage: Floats, least: flo
         node.decided, spared = decided.copy(), 2 * spared + 1
 
 
-def _sized(node: Subproblem) -> Subproblem | None:
+def _sized(start: Subproblem) -> Subproblem:
     """Fix the layout of a point that is nearly a design, and find its best areas."""
+    node = Subproblem(start.shop, start.effort, start.goal, start.decided.copy(), start.point, start.cuts)
     members, area_min = node.members, node.shop.structure.area_min
     if area_min > 0:
         undecided = np.flatnonzero(node.decided[:members] == UNDECIDED)
@@ -99,4 +104,4 @@ def _sized(node: Subproblem) -> Subproblem | None:
     else:
         node.decided[members:][node.open_joints()] = ABSENT
     node.tighten(1, 0.0)
-    return node if node.bound > 0 and not node.cut_off else None
+    return node

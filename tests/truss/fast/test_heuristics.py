@@ -34,3 +34,9 @@ def test_the_root_of_a_large_problem_finds_a_design_near_the_optimum():
     solutions = plugin.evaluate(plugin.root(), math.inf).solutions
     assert len(solutions) > 1  # the dive's, and local search's
     assert min(solution.objective for solution in solutions) < 1.02 * 5.731
+
+
+def test_a_dive_goes_on_from_whole_areas_that_are_a_mechanism():
+    truss = load_problem("cantilever-22").replace(compliance_limit=1e4).replace(area_max=None)
+    plugin, found = dived(truss)
+    assert verify(truss, plugin._design(found).value, tolerance=1e-9).passed
